@@ -1,0 +1,174 @@
+package config
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// Port holds the settings of one bridge port.
+type Port struct {
+	Name        string         `yaml:"-"`
+	Number      stp.PortNumber `yaml:"number"` // zero until Switch.NumberPorts picks one
+	Description string         `yaml:"description"`
+	Enabled     bool           `yaml:"enabled"`
+	MTU         int            `yaml:"mtu"`
+
+	Attachment `yaml:",inline"`
+	BFD        *BFD            `yaml:"bfd"` // nil: no liveness check
+	Impair     link.Impairment `yaml:"impair"`
+
+	// With an AccessVLAN the port carries that VLAN alone. Without, it is a trunk.
+	AccessVLAN frame.VLAN    `yaml:"access-vlan"`
+	TrunkVLANs frame.VLANSet `yaml:"trunk-vlans"`
+	NativeVLAN frame.VLAN    `yaml:"native-vlan"` // zero until set: see Membership
+
+	Cost       stp.Cost                `yaml:"cost"`
+	Priority   stp.PortPriority        `yaml:"priority"`
+	Trees      map[stp.TreeID]TreePort `yaml:"trees"` // by MSTI, or by VLAN under Rapid PVST+
+	Edge       Edge                    `yaml:"edge"`
+	LinkType   LinkType                `yaml:"link-type"`
+	BPDUGuard  bool                    `yaml:"bpdu-guard"`
+	BPDUFilter bool                    `yaml:"bpdu-filter"`
+	RootGuard  bool                    `yaml:"root-guard"`
+	LoopGuard  bool                    `yaml:"loop-guard"`
+
+	Learning     bool         `yaml:"learning"`
+	MaxAddresses int          `yaml:"max-addresses"` // zero: no limit of its own
+	Flood        Flood        `yaml:"flood"`
+	StormControl StormControl `yaml:"storm-control"`
+	Mirror       Mirror       `yaml:"mirror"`
+
+	LLDP            bool `yaml:"lldp"`
+	MulticastRouter bool `yaml:"multicast-router"`
+	FastLeave       bool `yaml:"fast-leave"`
+}
+
+// Attachment is what a port plugs into. Exactly one field is set.
+type Attachment struct {
+	Tunnel    *Tunnel `yaml:"tunnel"`
+	TAP       string  `yaml:"tap"`
+	Interface string  `yaml:"interface"`
+	Host      *Host   `yaml:"host"`
+}
+
+// Tunnel is a VXLAN link to one peer.
+type Tunnel struct {
+	Remote string    `yaml:"remote"` // host:port; the host may be a DNS name
+	VNI    frame.VNI `yaml:"vni"`
+	// RemoteVNI, if set, replaces VNI in what is sent. A cable between two ports of one switch needs it.
+	RemoteVNI frame.VNI `yaml:"remote-vni"`
+}
+
+// Host is a built-in host.
+type Host struct {
+	Name string       `yaml:"name"`
+	IP   netip.Prefix `yaml:"ip"`
+	MAC  frame.MAC    `yaml:"mac"`  // default: derived from the name
+	VLAN frame.VLAN   `yaml:"vlan"` // if set, the host tags its frames
+}
+
+// BFD holds the timers of a tunnel's liveness check.
+type BFD struct {
+	Interval   time.Duration `yaml:"interval"`
+	Multiplier uint8         `yaml:"multiplier"`
+}
+
+// TreePort overrides a port's settings in one tree.
+type TreePort struct {
+	Cost     stp.Cost          `yaml:"cost"`     // zero: the port's own
+	Priority *stp.PortPriority `yaml:"priority"` // nil: the port's own
+}
+
+// Edge says whether a port faces only hosts.
+type Edge string
+
+// The edge settings. The empty value is EdgeNo on a tunnel and EdgeAuto on anything else.
+const (
+	EdgeYes  Edge = "true"
+	EdgeNo   Edge = "false"
+	EdgeAuto Edge = "auto" // an edge port once it has heard no BPDU for three seconds
+)
+
+// LinkType says whether a port can have more than one neighbour.
+type LinkType string
+
+// The link types.
+const (
+	PointToPoint LinkType = "point-to-point"
+	Shared       LinkType = "shared"
+)
+
+// Flood says which flooded frames may leave by a port.
+type Flood struct {
+	Broadcast      bool `yaml:"broadcast"`
+	Multicast      bool `yaml:"multicast"`
+	UnknownUnicast bool `yaml:"unknown-unicast"`
+}
+
+// StormControl limits what a port takes in, in frames per second. Zero is no limit.
+type StormControl struct {
+	Broadcast      uint32 `yaml:"broadcast"`
+	Multicast      uint32 `yaml:"multicast"`
+	UnknownUnicast uint32 `yaml:"unknown-unicast"`
+}
+
+// Mirror copies a port's frames to another port.
+type Mirror struct {
+	To        string         `yaml:"to"` // empty: no mirroring
+	Direction link.Direction `yaml:"direction"`
+}
+
+// DefaultPort returns a port with no attachment and every setting at its default.
+func DefaultPort(name string) Port {
+	return Port{
+		Name:       name,
+		Enabled:    true,
+		MTU:        frame.MaxMTU,
+		TrunkVLANs: frame.AllVLANs(),
+		Cost:       stp.DefaultCost,
+		Priority:   stp.DefaultPortPriority,
+		LinkType:   PointToPoint,
+		Learning:   true,
+		Flood:      Flood{Broadcast: true, Multicast: true, UnknownUnicast: true},
+		LLDP:       true,
+	}
+}
+
+// DefaultBFD returns the timers of a link between lab nodes.
+func DefaultBFD() BFD { return BFD{Interval: 100 * time.Millisecond, Multiplier: 3} }
+
+// Membership returns the VLANs that the port carries, and the one that it carries untagged.
+// A trunk always carries a native VLAN that was set. With none set, VLAN 1 is untagged if the trunk
+// lists it, and otherwise the port takes no untagged frames and untagged is zero.
+func (p *Port) Membership() (members frame.VLANSet, untagged frame.VLAN) {
+	switch {
+	case p.AccessVLAN != 0:
+		return frame.VLANs(p.AccessVLAN), p.AccessVLAN
+	case p.NativeVLAN != 0:
+		return p.TrunkVLANs.Union(frame.VLANs(p.NativeVLAN)), p.NativeVLAN
+	case p.TrunkVLANs.Has(frame.DefaultVLAN):
+		return p.TrunkVLANs, frame.DefaultVLAN
+	default:
+		return p.TrunkVLANs, 0
+	}
+}
+
+// Kind returns the kind of link that the attachment asks for, or "" if it is empty.
+func (a Attachment) Kind() link.Kind {
+	switch {
+	case a.Tunnel != nil:
+		return link.KindTunnel
+	case a.TAP != "":
+		return link.KindTAP
+	case a.Interface != "":
+		return link.KindInterface
+	case a.Host != nil:
+		return link.KindHost
+	default:
+		return ""
+	}
+}

@@ -1,0 +1,177 @@
+// Package config holds one bridge's settings: their types, defaults, validation and files.
+//
+// A Switch is always complete: Default and DefaultPort fill in what a file leaves out.
+package config
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// Switch is everything that can be set on one bridge.
+type Switch struct {
+	Name     string              `yaml:"name"`
+	Kind     Kind                `yaml:"kind"`
+	MAC      frame.MAC           `yaml:"mac"`
+	Listen   Listen              `yaml:"listen"`
+	TLS      TLS                 `yaml:"tls"`
+	Users    map[string]User     `yaml:"users"`
+	STP      STP                 `yaml:"stp"`
+	VLANs    map[frame.VLAN]VLAN `yaml:"vlans"`
+	FDB      FDB                 `yaml:"fdb"`
+	LLDP     LLDP                `yaml:"lldp"`
+	Snooping Snooping            `yaml:"snooping"`
+	Offload  link.Offloads       `yaml:"offload"`
+	Ports    []Port              `yaml:"ports"` // a mapping by name in the file
+}
+
+// Kind says whether a process bridges or repeats.
+type Kind string
+
+// The kinds of process.
+const (
+	KindSwitch Kind = "switch"
+	KindHub    Kind = "hub"
+)
+
+// Listen holds the host:port addresses of the sockets. They change only with a restart.
+type Listen struct {
+	Tunnel  string `yaml:"tunnel"`
+	GRPC    string `yaml:"grpc"`
+	Metrics string `yaml:"metrics"`
+}
+
+// TLS names the PEM files of the gRPC server. With none, the daemon makes its own.
+type TLS struct {
+	Cert string `yaml:"cert"`
+	Key  string `yaml:"key"`
+	CA   string `yaml:"ca"` // signs the certificates of clients
+}
+
+// User is an account for clients that send a username and a password.
+type User struct {
+	Role         Role   `yaml:"role"`
+	PasswordHash string `yaml:"password-hash"` // bcrypt
+}
+
+// Role is what a client may do.
+type Role string
+
+// The roles of clients.
+const (
+	RoleAdmin    Role = "admin"
+	RoleReadOnly Role = "read-only"
+)
+
+// STP holds the bridge-wide settings of the spanning tree protocols.
+type STP struct {
+	Mode         stp.Mode           `yaml:"mode"`
+	Priority     stp.BridgePriority `yaml:"priority"`
+	HelloTime    time.Duration      `yaml:"hello-time"`
+	MaxAge       time.Duration      `yaml:"max-age"`
+	ForwardDelay time.Duration      `yaml:"forward-delay"`
+	HoldCount    int                `yaml:"hold-count"`
+
+	// BPDUGuard and BPDUFilter apply to every declared edge port, LoopGuard to every other port.
+	BPDUGuard  bool `yaml:"bpdu-guard"`
+	BPDUFilter bool `yaml:"bpdu-filter"`
+	LoopGuard  bool `yaml:"loop-guard"`
+	// BPDUGuardRecovery is how long a tripped port stays down. With zero it waits for an operator.
+	BPDUGuardRecovery time.Duration `yaml:"bpdu-guard-recovery"`
+
+	Region    Region                  `yaml:"region"`    // MSTP
+	Instances map[stp.TreeID]Instance `yaml:"instances"` // MSTP
+	VLANs     map[frame.VLAN]VLANTree `yaml:"vlans"`     // Rapid PVST+
+}
+
+// Region identifies an MST region, together with the mapping of VLANs to instances.
+type Region struct {
+	Name     string `yaml:"name"`
+	Revision uint16 `yaml:"revision"`
+	MaxHops  uint8  `yaml:"max-hops"`
+}
+
+// Instance is one MSTI.
+type Instance struct {
+	VLANs    frame.VLANSet      `yaml:"vlans"`
+	Priority stp.BridgePriority `yaml:"priority"`
+}
+
+// VLANTree holds the settings of one VLAN under Rapid PVST+.
+type VLANTree struct {
+	Enabled bool `yaml:"enabled"`
+	// Priority is nil where the bridge's own applies.
+	Priority *stp.BridgePriority `yaml:"priority"`
+}
+
+// VLAN describes a VLAN. It needs no declaring to be carried.
+type VLAN struct {
+	Name string `yaml:"name"`
+}
+
+// FDB holds the settings of the filtering database.
+type FDB struct {
+	AgingTime  time.Duration `yaml:"aging-time"` // zero: entries never age
+	MaxEntries int           `yaml:"max-entries"`
+	Static     []StaticEntry `yaml:"static"`
+}
+
+// StaticEntry pins an address to a port.
+type StaticEntry struct {
+	MAC  frame.MAC  `yaml:"mac"`
+	VLAN frame.VLAN `yaml:"vlan"`
+	Port string     `yaml:"port"`
+}
+
+// LLDP holds the bridge-wide settings of 802.1AB.
+type LLDP struct {
+	Enabled  bool          `yaml:"enabled"`
+	Interval time.Duration `yaml:"interval"`
+}
+
+// Snooping holds the settings of IGMP and MLD snooping.
+type Snooping struct {
+	Enabled bool `yaml:"enabled"`
+	Querier bool `yaml:"querier"`
+	// QuerierAddress is the source of IGMP queries. If unset it is 0.0.0.0 (RFC 4541, 2.1.1).
+	QuerierAddress netip.Addr    `yaml:"querier-address"`
+	QueryInterval  time.Duration `yaml:"query-interval"`
+	MaxGroups      int           `yaml:"max-groups"`
+}
+
+// Default returns a switch with no ports and every setting at its default.
+func Default(name string) Switch {
+	return Switch{
+		Name:   name,
+		Kind:   KindSwitch,
+		MAC:    frame.DeriveMAC(name),
+		Listen: Listen{Tunnel: ":4789", GRPC: "127.0.0.1:9339", Metrics: "127.0.0.1:9340"},
+		STP: STP{
+			Mode:         stp.ModeRSTP,
+			Priority:     stp.DefaultBridgePriority,
+			HelloTime:    2 * time.Second,
+			MaxAge:       20 * time.Second,
+			ForwardDelay: 15 * time.Second,
+			HoldCount:    6,
+			Region:       Region{MaxHops: 20},
+		},
+		FDB:      FDB{AgingTime: 300 * time.Second, MaxEntries: 1 << 20},
+		LLDP:     LLDP{Enabled: true, Interval: 30 * time.Second},
+		Snooping: Snooping{Enabled: true, QueryInterval: 125 * time.Second, MaxGroups: 4096},
+		Offload:  link.Offloads{UDPGSO: true, UDPGRO: true, Checksum: true, Segmentation: true, Merge: true},
+	}
+}
+
+// Port returns the port with the given name, or nil.
+func (s *Switch) Port(name string) *Port {
+	for i := range s.Ports {
+		if s.Ports[i].Name == name {
+			return &s.Ports[i]
+		}
+	}
+	return nil
+}

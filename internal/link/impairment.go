@@ -1,0 +1,44 @@
+package link
+
+import "time"
+
+// Direction picks the frames that a fault touches, as seen from the port where it is set.
+type Direction string
+
+// The directions. The empty value means Both.
+const (
+	Both Direction = "both"
+	In   Direction = "in"
+	Out  Direction = "out"
+)
+
+// BitRate is a speed in bits per second.
+type BitRate uint64
+
+// Percent is a share from 0 to 100.
+type Percent float64
+
+// Impairment makes a link worse on purpose. The zero value leaves it alone.
+type Impairment struct {
+	Delay     time.Duration `yaml:"delay"`
+	Jitter    time.Duration `yaml:"jitter"` // each frame's delay varies by up to this much either way
+	Loss      Percent       `yaml:"loss"`
+	Duplicate Percent       `yaml:"duplicate"`
+	Rate      BitRate       `yaml:"rate"` // zero is no limit
+	Direction Direction     `yaml:"direction"`
+}
+
+// IsZero reports whether the impairment changes nothing.
+func (i Impairment) IsZero() bool { return i == Impairment{Direction: i.Direction} }
+
+// Cable is what an operator has done to a port's cable. It is not config: a restart plugs it in.
+type Cable string
+
+// The states of a cable.
+const (
+	Plugged   Cable = "plugged"
+	Unplugged Cable = "unplugged" // no carrier, and the far end is told
+	Cut       Cable = "cut"       // frames vanish both ways, and nobody is told
+	CutIn     Cable = "cut-in"    // only received frames vanish
+	CutOut    Cable = "cut-out"   // only sent frames vanish
+)

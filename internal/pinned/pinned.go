@@ -1,0 +1,41 @@
+//go:build pinned
+
+// Package pinned keeps go.mod complete for libraries whose users are still being written.
+package pinned
+
+import (
+	_ "github.com/chromedp/chromedp"
+	_ "github.com/goccy/go-yaml"
+	_ "github.com/google/go-cmp/cmp"
+	_ "github.com/gopacket/gopacket/pcapgo"
+	_ "github.com/grafana/grafana-foundation-sdk/go/dashboard"
+	_ "github.com/openconfig/gnmi/proto/gnmi"
+	_ "github.com/openconfig/goyang/pkg/yang"
+	_ "github.com/prometheus/client_golang/prometheus/collectors"
+	_ "github.com/prometheus/client_golang/prometheus/promhttp"
+	_ "github.com/prometheus/client_golang/prometheus/testutil"
+	_ "github.com/rogpeppe/go-internal/testscript"
+	_ "github.com/santhosh-tekuri/jsonschema/v6"
+	_ "github.com/spf13/cobra"
+	_ "github.com/spf13/cobra/doc"
+	_ "github.com/vishvananda/netlink"
+	_ "github.com/vishvananda/netns"
+	_ "go.uber.org/goleak"
+	_ "golang.org/x/crypto/bcrypt"
+	_ "golang.org/x/net/bpf"
+	_ "golang.org/x/sync/errgroup"
+	_ "golang.org/x/sys/unix"
+	_ "golang.org/x/term"
+	_ "golang.org/x/text/encoding/unicode"
+	_ "golang.org/x/time/rate"
+	_ "google.golang.org/grpc"
+	_ "google.golang.org/grpc/health"
+	_ "google.golang.org/grpc/reflection"
+	_ "google.golang.org/protobuf/proto"
+	_ "k8s.io/api/apps/v1"
+	_ "k8s.io/apimachinery/pkg/util/validation"
+	_ "k8s.io/pod-security-admission/policy"
+	_ "pgregory.net/rapid"
+	_ "sigs.k8s.io/kustomize/api/krusty"
+	_ "sigs.k8s.io/yaml"
+)

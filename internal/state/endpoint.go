@@ -1,0 +1,23 @@
+package state
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Endpoint names one port in a fabric.
+type Endpoint struct {
+	Switch string `json:"switch"`
+	Port   string `json:"port"`
+}
+
+// ParseEndpoint reads SWITCH:PORT.
+func ParseEndpoint(s string) (Endpoint, error) {
+	name, port, _ := strings.Cut(s, ":")
+	if name == "" || port == "" {
+		return Endpoint{}, fmt.Errorf("%q names no port; write SWITCH:PORT, such as s1:p2", s)
+	}
+	return Endpoint{Switch: name, Port: port}, nil
+}
+
+func (e Endpoint) String() string { return e.Switch + ":" + e.Port }

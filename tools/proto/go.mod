@@ -1,0 +1,3 @@
+module github.com/vswitch-fabric/fabric/tools/proto
+
+go 1.26.0
