@@ -1,0 +1,35 @@
+package cli
+
+import "github.com/spf13/cobra"
+
+// section is a heading of the help, and the commands under it.
+type section struct {
+	title    string
+	commands []*cobra.Command
+}
+
+// sections lists every top-level command.
+func (a *app) sections() []section {
+	return []section{
+		{"Labs:", []*cobra.Command{
+			a.labCommand(),
+		}},
+		{"Look:", []*cobra.Command{
+			// show, watch, graph, ui
+		}},
+		{"Explain:", []*cobra.Command{
+			// check, why, trace
+		}},
+		{"Break and mend:", []*cobra.Command{
+			// link, node, clear
+		}},
+		{"Configure:", []*cobra.Command{
+			// set, vlan, config, gnmi
+		}},
+	}
+}
+
+func (a *app) labCommand() *cobra.Command {
+	return group("lab", "Start, stop and write labs")// generate, render, schema
+
+}
