@@ -1,0 +1,212 @@
+package lldp
+
+import (
+	"bytes"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+)
+
+// MaxNeighbors is how many systems one port remembers. Further ones are counted and ignored.
+const MaxNeighbors = 64
+
+// The recommended values of 9.2.5.
+const (
+	msgFastTx   = time.Second
+	msgTxHold   = 4
+	txCreditMax = 5
+	txFastInit  = 4
+)
+
+// Config is what an agent says, and how often.
+type Config struct {
+	Source   frame.MAC
+	Local    Advertisement // its TTL follows from Interval
+	Interval time.Duration
+}
+
+// Neighbor is a system that a port has heard. Its chassis ID and port ID together identify it.
+type Neighbor struct {
+	Advertisement
+	Discovered, Updated time.Time
+}
+
+// ChangeKind says what happened to a neighbour.
+type ChangeKind uint8
+
+// The kinds of change.
+const (
+	Added ChangeKind = iota + 1
+	Modified
+	Withdrawn // by its shutdown LLDPDU
+	AgedOut
+	Forgotten // because the agent stopped
+)
+
+// Change is news of one neighbour.
+type Change struct {
+	Kind     ChangeKind
+	Neighbor Advertisement
+}
+
+// Effects are what an agent asks of its owner.
+type Effects struct {
+	Frame   []byte // to send, or nil; valid until the next call
+	Changes []Change
+}
+
+// Counters count a port's LLDPDUs (9.2.6). Discarded includes Errors.
+type Counters struct {
+	Sent, Received, Errors, Discarded, AgedOut uint64
+}
+
+// Agent runs the protocol on one port. The zero value is a stopped agent. After any input, and at
+// Deadline, call Advance.
+type Agent struct {
+	Counters Counters
+
+	config    Config
+	lldpdu    []byte // config, encoded
+	running   bool
+	neighbors []Neighbor // in the order of their discovery
+
+	nextSend time.Time
+	txFast   int
+	creditAt time.Time // when the next of txCreditMax tokens is there: see spendCredit
+}
+
+// Configure sets what the agent says. A running agent tells of a change at once.
+func (a *Agent) Configure(config Config, now time.Time) {
+	config.Local.TTL = config.Interval*msgTxHold + time.Second // 9.2.5.22
+	lldpdu := AppendFrame(nil, config.Source, &config.Local)
+	if !bytes.Equal(lldpdu, a.lldpdu) {
+		a.nextSend = now
+	}
+	a.config, a.lldpdu = config, lldpdu
+}
+
+// Running reports whether the agent sends and listens.
+func (a *Agent) Running() bool { return a.running }
+
+// Start begins with a fast start, so that one lost frame does not hide the port for a whole interval.
+func (a *Agent) Start(now time.Time) {
+	a.running, a.txFast, a.nextSend, a.creditAt = true, txFastInit, now, time.Time{}
+}
+
+// Stop forgets every neighbour. If the link still works, it also sends a shutdown LLDPDU (9.1.2.2).
+func (a *Agent) Stop(linkWorks bool) Effects {
+	var effects Effects
+	if a.running && linkWorks {
+		local := &a.config.Local
+		effects.Frame = AppendFrame(nil, a.config.Source, &Advertisement{Chassis: local.Chassis, Port: local.Port})
+		a.Counters.Sent++
+	}
+	for _, n := range a.neighbors {
+		effects.Changes = append(effects.Changes, Change{Forgotten, n.Advertisement})
+	}
+	a.running, a.neighbors = false, nil
+	return effects
+}
+
+// Receive takes an Ethernet frame. The error says why it is malformed.
+func (a *Agent) Receive(data []byte, now time.Time) (Effects, error) {
+	if !a.running {
+		return Effects{}, nil
+	}
+	heard, err := ParseFrame(data)
+	if err != nil {
+		a.Counters.Errors++
+		a.Counters.Discarded++
+		return Effects{}, err
+	}
+	a.Counters.Received++
+	if kind, changed := a.record(heard, now); changed {
+		return Effects{Changes: []Change{{kind, heard}}}, nil
+	}
+	return Effects{}, nil
+}
+
+func (a *Agent) record(heard Advertisement, now time.Time) (kind ChangeKind, changed bool) {
+	i := slices.IndexFunc(a.neighbors, func(n Neighbor) bool { return n.Chassis == heard.Chassis && n.Port == heard.Port })
+	switch {
+	case i >= 0 && heard.TTL == 0:
+		a.neighbors = slices.Delete(a.neighbors, i, i+1)
+		return Withdrawn, true
+	case i >= 0:
+		known := &a.neighbors[i]
+		changed = !reflect.DeepEqual(known.Advertisement, heard)
+		known.Advertisement, known.Updated = heard, now
+		return Modified, changed
+	case heard.TTL == 0:
+		return 0, false
+	case len(a.neighbors) >= MaxNeighbors:
+		a.Counters.Discarded++
+		return 0, false
+	default:
+		a.neighbors = append(a.neighbors, Neighbor{Advertisement: heard, Discovered: now, Updated: now})
+		if a.txFast == 0 {
+			a.txFast = txFastInit
+		}
+		a.nextSend = now
+		return Added, true
+	}
+}
+
+// Advance ages neighbours out and sends what is due.
+func (a *Agent) Advance(now time.Time) Effects {
+	var effects Effects
+	if !a.running {
+		return effects
+	}
+	a.neighbors = slices.DeleteFunc(a.neighbors, func(n Neighbor) bool {
+		expired := !now.Before(n.expires())
+		if expired {
+			a.Counters.AgedOut++
+			effects.Changes = append(effects.Changes, Change{AgedOut, n.Advertisement})
+		}
+		return expired
+	})
+	if now.Before(a.nextSend) || now.Before(a.creditAt) {
+		return effects
+	}
+	a.spendCredit(now)
+	a.nextSend = now.Add(a.config.Interval)
+	if a.txFast = max(0, a.txFast-1); a.txFast > 0 {
+		a.nextSend = now.Add(min(msgFastTx, a.config.Interval))
+	}
+	a.Counters.Sent++
+	effects.Frame = a.lldpdu
+	return effects
+}
+
+// spendCredit keeps txCredit as a time and not as a count, so that it needs no tick (9.2.5.16).
+func (a *Agent) spendCredit(now time.Time) {
+	if full := now.Add(-(txCreditMax - 1) * time.Second); a.creditAt.Before(full) {
+		a.creditAt = full
+	}
+	a.creditAt = a.creditAt.Add(time.Second)
+}
+
+// Deadline returns when Advance is next needed, or the zero time if the agent is stopped.
+func (a *Agent) Deadline() time.Time {
+	if !a.running {
+		return time.Time{}
+	}
+	next := a.nextSend
+	if next.Before(a.creditAt) {
+		next = a.creditAt
+	}
+	for i := range a.neighbors {
+		if expires := a.neighbors[i].expires(); expires.Before(next) {
+			next = expires
+		}
+	}
+	return next
+}
+
+// Neighbors returns what the port knows. The slice is valid until the next call of another method.
+func (a *Agent) Neighbors() []Neighbor { return a.neighbors }
+
+func (n *Neighbor) expires() time.Time { return n.Updated.Add(n.TTL) }
