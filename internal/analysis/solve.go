@@ -1,0 +1,139 @@
+// Package analysis reasons about a snapshot of a fabric: the trees that it ought to have, how it is
+// cabled, what is wrong with it, why a port has its role and where a frame goes.
+//
+// The reference solver is written from 802.1Q clause 13 and shares no logic with package stp, so
+// that each is a check on the other.
+package analysis
+
+import (
+	"fmt"
+
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// Segment is one LAN: the two ends of a link, or all the switch ports that hubs join.
+// A cable that is cut is no segment.
+type Segment struct {
+	Ends []state.Endpoint `json:"ends"`
+}
+
+// Solution is the trees on which a fabric must settle.
+type Solution struct{ network *network }
+
+// SolvedTree is one bridge's part in one tree. Its fields mean what they do in state.Tree.
+type SolvedTree struct {
+	RootID         stp.BridgeID
+	RootCost       stp.Cost
+	RegionalRootID stp.BridgeID
+	InternalCost   stp.Cost
+	RootPort       string
+	// MessageAge and InternalHops say how far the root's information has come: between regions,
+	// and from the regional root. The solver itself sets no limit on either.
+	MessageAge, InternalHops int
+	Roles                    map[string]stp.Role // by port
+}
+
+// Solve computes every spanning tree by Bellman-Ford. It reads only the inputs of the election:
+// mode, region, bridge and port IDs, costs, VLANs, root guard, BPDU filter, whether a port is up and
+// whether it has migrated to STP. A port on no segment has a LAN to itself.
+func Solve(switches []state.Switch, segments []Segment) Solution {
+	w := newNetwork(switches, segments)
+	w.solve()
+	return Solution{w}
+}
+
+// Tree returns a switch's part in a tree, if it has that tree.
+func (s Solution) Tree(name string, id stp.TreeID) (SolvedTree, bool) {
+	n := s.network.nodes[treeKey{name, id}]
+	if n == nil {
+		return SolvedTree{}, false
+	}
+	tree := SolvedTree{
+		RootID: n.best.root, RootCost: n.best.externalCost, MessageAge: n.age, InternalHops: n.inside,
+		Roles: make(map[string]stp.Role, len(n.members)),
+	}
+	if n.msti {
+		tree.RootID, tree.RootCost = n.best.regionalRoot, n.best.internalCost
+	} else if n.sw.Mode == stp.ModeMSTP {
+		tree.RegionalRootID, tree.InternalCost = n.best.regionalRoot, n.best.internalCost
+	}
+	if n.rootPort != nil {
+		tree.RootPort = n.rootPort.port.Name
+	}
+	for _, m := range n.members {
+		tree.Roles[m.port.Name] = s.network.role(m)
+	}
+	return tree, true
+}
+
+// Difference is a value in which a switch departs from the solution.
+type Difference struct {
+	Switch    string
+	Tree      stp.TreeID
+	Port      string // empty for a value of the whole bridge
+	What      string
+	Got, Want string
+}
+
+func (d Difference) String() string {
+	place := d.Switch
+	if d.Port != "" {
+		place += ":" + d.Port
+	}
+	return fmt.Sprintf("%s in tree %d: %s is %s, and should be %s", place, d.Tree, d.What, d.Got, d.Want)
+}
+
+// Differences compares the switches that were solved with the solution: root, costs, root port, and
+// each port's role and state. It is empty once the fabric has settled on the right trees.
+func (s Solution) Differences() []Difference {
+	var differences []Difference
+	for i := range s.network.switches {
+		sw := &s.network.switches[i]
+		for j := range sw.Trees {
+			want, _ := s.Tree(sw.Name, sw.Trees[j].ID)
+			differences = append(differences, compareTree(sw, &sw.Trees[j], want)...)
+		}
+	}
+	return differences
+}
+
+func compareTree(sw *state.Switch, got *state.Tree, want SolvedTree) (differences []Difference) {
+	differ := func(port, what string, a, b any) {
+		if a != b {
+			differences = append(differences, Difference{sw.Name, got.ID, port, what, fmt.Sprint(a), fmt.Sprint(b)})
+		}
+	}
+	differ("", "the root", got.RootID, want.RootID)
+	differ("", "the root cost", got.RootCost, want.RootCost)
+	if want.RegionalRootID != 0 {
+		differ("", "the regional root", got.RegionalRootID, want.RegionalRootID)
+		differ("", "the internal cost", got.InternalCost, want.InternalCost)
+	}
+	for i := range got.Ports {
+		port := &got.Ports[i]
+		role := want.Roles[port.Name]
+		switch {
+		case port.Inconsistent != "" && role != stp.RoleRoot:
+			// A guard holds the port; the standard and its vendors name that role differently.
+			differ(port.Name, "the state", port.State, stp.Discarding)
+		case port.Role != role:
+			differ(port.Name, "the role", port.Role, role)
+		case isActive(role):
+			differ(port.Name, "the state", port.State, stp.Forwarding)
+		default:
+			differ(port.Name, "the state", port.State, stp.Discarding)
+		}
+	}
+	if got.RootPort != want.RootPort {
+		differ("", "the root port", orNone(got.RootPort), orNone(want.RootPort))
+	}
+	return differences
+}
+
+func orNone(s string) string {
+	if s == "" {
+		return "none"
+	}
+	return s
+}
