@@ -1,0 +1,98 @@
+package dataplane
+
+import (
+	"encoding/binary"
+
+	"github.com/vswitch-fabric/fabric/internal/dataplane/fdb"
+	"github.com/vswitch-fabric/fabric/internal/drop"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+// admit applies the ingress rules (802.1Q 6.9, 8.6.1 and 8.6.2), and lists the frame for relay if it passes.
+func (b *batch) admit(i int) {
+	f, facts, st := b.frames[i], &b.facts[i], b.view.states[b.from]
+	if !facts.read(f, b.rules.untagged) {
+		b.drop(drop.Malformed)
+		return
+	}
+	dst, src, vlan := f.Dst(), f.Src(), facts.tag.VLAN()
+	if b.trace != nil && !b.view.hub {
+		b.trace.VLAN = vlan
+	}
+	switch {
+	case isControlAddress(dst) && b.intercept(i):
+	case !st.up:
+		b.drop(drop.LinkDown)
+	case int(facts.payload) > b.rules.mtu:
+		b.drop(drop.IngressTooBig)
+	case b.view.hub:
+		b.repeat(i)
+	case src.IsGroup() || src.IsZero():
+		b.drop(drop.InvalidSource)
+	case st.learning.Has(vlan):
+		table, n := b.port.plane.fdb, 2*int(b.admitted.length)
+		b.probes[n], b.probes[n+1] = table.Probe(fdb.KeyOf(vlan, src)), table.Probe(fdb.KeyOf(vlan, dst))
+		b.admitted.push(i)
+	case b.rules.members.Has(vlan):
+		b.drop(drop.NotForwarding)
+	default:
+		b.drop(drop.VLANFilter)
+	}
+}
+
+// read classifies a frame, and reports whether its headers are whole.
+func (c *facts) read(f *frame.Frame, untagged frame.VLAN) bool {
+	data, header := f.Bytes(), frame.HeaderLen
+	if len(data) < header {
+		return false
+	}
+	c.tag, c.tagged = frame.Tag(untagged), frame.EtherType(binary.BigEndian.Uint16(data[header-2:])) == frame.TypeVLAN
+	if c.tagged {
+		if header += frame.TagLen; len(data) < header {
+			return false
+		}
+		if c.tag, _ = f.Tag(); c.tag.VLAN() == 0 {
+			c.tag = c.tag.WithVLAN(untagged)
+		}
+	}
+	longest := len(data)
+	if f.Offload.Segmentation != frame.SegmentNone {
+		if headers, count := segments(f); count > 1 {
+			longest = headers + int(f.Offload.SegmentSize)
+		}
+	}
+	c.payload = int32(longest - header)
+	return true
+}
+
+// segments returns the number of frames that a large TCP segment stands for, and the length of the
+// headers of each. One whose headers make no sense is a single frame.
+func segments(f *frame.Frame) (headers, count int) {
+	const tcpDataOffset = 12
+	data, tcp, size := f.Bytes(), int(f.Offload.ChecksumStart), int(f.Offload.SegmentSize)
+	if size == 0 || tcp+tcpDataOffset >= len(data) {
+		return 0, 1
+	}
+	headers = tcp + int(data[tcp+tcpDataOffset]>>4)*4
+	return headers, max(1, (len(data)-headers+size-1)/size)
+}
+
+// repeat is all that a hub does.
+func (b *batch) repeat(i int) {
+	b.decide(state.ActionRepeat)
+	queued := false
+	for to, st := range b.view.states {
+		switch {
+		case to == b.from:
+		case st.up:
+			b.enqueue(to, i)
+			queued = true
+		default:
+			b.refuse(to, i, drop.LinkDown)
+		}
+	}
+	if !queued {
+		b.drop(drop.NoEgress)
+	}
+}

@@ -1,0 +1,71 @@
+package dataplane
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/dataplane/fdb"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// Port is one bridge port, and the link.Port of its link. Its methods are safe for concurrent use.
+type Port struct {
+	plane     *Plane
+	number    stp.PortNumber
+	name      string
+	link      link.Link
+	addresses *fdb.Port
+	captures  atomic.Pointer[[]*capture]
+
+	trapLimits  [protocols]limiter
+	stormLimits [classes]limiter
+	stormEvents limiter
+
+	counters counters
+}
+
+// Receive implements link.Port.
+func (p *Port) Receive(frames []*frame.Frame) {
+	b := p.begin()
+	for ; len(frames) > link.MaxBatch; frames = frames[link.MaxBatch:] {
+		b.run(frames[:link.MaxBatch])
+	}
+	b.run(frames)
+	b.end()
+}
+
+// CarrierChanged implements link.Port.
+func (p *Port) CarrierChanged(up bool) { p.plane.options.Carrier(p.number, up) }
+
+// SendControl sends a frame of a link-local protocol as it is, whatever the port's state.
+func (p *Port) SendControl(data []byte) {
+	b := p.begin()
+	if b.load(data) {
+		b.deliver(p, b.from, b.frames)
+	}
+	b.end()
+}
+
+// Originate sends an untagged frame of the bridge's own in a VLAN, if the port forwards that VLAN.
+func (p *Port) Originate(vlan frame.VLAN, data []byte) {
+	b := p.begin()
+	if b.load(data) && b.from != noPort && b.view.states[b.from].forwarding.Has(vlan) {
+		b.facts[0].tag = frame.Tag(vlan)
+		b.enqueue(b.from, 0)
+		b.transmit()
+	}
+	b.end()
+}
+
+// Flush forgets the addresses that the port has learned in the given VLANs.
+func (p *Port) Flush(vlans frame.VLANSet) { p.plane.fdb.Flush(p.addresses, &vlans) }
+
+// ShortenAging ages the port's addresses after agingTime, for as long as agingTime.
+func (p *Port) ShortenAging(agingTime time.Duration) {
+	p.plane.fdb.ShortenAging(p.addresses, agingTime)
+}
+
+// Addresses returns the number of addresses learned on the port.
+func (p *Port) Addresses() int { return p.addresses.Addresses() }

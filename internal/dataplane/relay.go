@@ -1,0 +1,153 @@
+package dataplane
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/dataplane/fdb"
+	"github.com/vswitch-fabric/fabric/internal/drop"
+	"github.com/vswitch-fabric/fabric/internal/snoop"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// relay learns from an admitted frame (802.1Q 8.7) and picks its ways out (8.6.3).
+func (b *batch) relay(i int, src, dst fdb.Probe) {
+	source := b.learn(src)
+	if source == fdb.PortFull {
+		b.drop(drop.AddressLimit)
+		return
+	}
+	if !b.view.states[b.from].forwarding.Has(b.facts[i].tag.VLAN()) {
+		b.drop(drop.NotForwarding)
+		return
+	}
+	c := classOf(b.frames[i].Dst())
+	if c == unicast {
+		to := b.port.plane.fdb.Lookup(dst)
+		if source == fdb.Learned && src == dst {
+			to = b.port.number // as it would be if a dry run learned
+		}
+		if to != 0 {
+			b.forward(i, to)
+			return
+		}
+	}
+	switch {
+	case !b.passesStormControl(c):
+		b.drop(drop.StormControl)
+	case c == multicast && b.view.snooping:
+		b.snoop(i)
+	default:
+		b.flood(i, c, false)
+	}
+}
+
+func (b *batch) learn(src fdb.Probe) fdb.Outcome {
+	switch {
+	case b.trace != nil:
+		return b.predictLearning(src)
+	case b.rules.learns:
+		return b.port.plane.fdb.Learn(src, b.arrival, b.rules.maxAddresses)
+	default:
+		return fdb.Known
+	}
+}
+
+func (b *batch) forward(i int, to stp.PortNumber) {
+	b.decide(state.ActionForward)
+	if to == b.port.number {
+		b.drop(drop.SamePort)
+	} else if !b.offer(b.view.index(to), i) {
+		b.drop(drop.NoEgress)
+	}
+}
+
+// flood offers a frame to every other port that floods its class, or to every other port at all.
+func (b *batch) flood(i int, c class, everywhere bool) {
+	b.decide(state.ActionFlood)
+	queued := false
+	for to := range b.view.ports {
+		if b.view.ports[to].floods[c] || everywhere {
+			queued = b.offer(to, i) || queued
+		} else if b.trace != nil && to != b.from {
+			b.refuse(to, i, drop.NoEgress)
+			b.notef("%s does not flood %s", b.view.ports[to].name, c)
+		}
+	}
+	if !queued {
+		b.drop(drop.NoEgress)
+	}
+}
+
+// snoop relays a multicast frame by RFC 4541. IGMP and MLD do not wait for the bridge, which gets a copy.
+func (b *batch) snoop(i int) {
+	packet := snoop.Inspect(b.frames[i].Payload())
+	switch packet.Kind {
+	case snoop.Malformed:
+		b.drop(drop.BadControl)
+		return
+	case snoop.Query, snoop.Report, snoop.Advert:
+		if !b.trap(i, Snoop) {
+			return
+		}
+	}
+	route, pruned := b.view.groups.Route(b.facts[i].tag.VLAN(), &packet)
+	if !pruned {
+		if b.trace != nil && packet.Kind == snoop.Data {
+			b.notef("%s is flooded until a querier has been heard and answered", packet.Destination)
+		}
+		// A port that got no queries would lose its groups.
+		b.flood(i, multicast, packet.Kind == snoop.Query)
+		return
+	}
+	b.decide(state.ActionMulticast)
+	queued := false
+	for _, ports := range [...][]stp.PortNumber{route.Members, route.Routers} {
+		for _, to := range ports {
+			queued = b.offer(b.view.index(to), i) || queued
+		}
+	}
+	switch {
+	case queued:
+	case packet.Kind == snoop.Report:
+		b.decide(state.ActionControl)
+	default:
+		b.drop(drop.NoEgress)
+	}
+}
+
+// offer queues a frame for a port if the port forwards its VLAN (8.6.1, 8.6.4).
+func (b *batch) offer(to, i int) bool {
+	if to == b.from || to == noPort {
+		return false
+	}
+	if b.view.states[to].forwarding.Has(b.facts[i].tag.VLAN()) {
+		b.enqueue(to, i)
+		return true
+	}
+	if b.trace != nil {
+		b.refuse(to, i, b.whyNotForwarding(to, i))
+	}
+	return false
+}
+
+// stormEventRate holds for each port.
+var stormEventRate = rate{gap: 10 * time.Second}
+
+func (b *batch) passesStormControl(c class) bool {
+	limit := b.rules.storm[c]
+	if limit.gap == 0 {
+		return true
+	}
+	passes := b.take(&b.port.stormLimits[c], limit)
+	if b.trace != nil {
+		b.notef("storm control on %s allows %d %s frames a second", b.port.name, limit.perSecond(), c)
+	} else if !passes && b.port.stormEvents.take(stormEventRate, b.uptime) {
+		b.port.plane.options.Event(state.Event{
+			Time: b.time, Kind: state.EventStorm, Port: b.port.name,
+			Message: fmt.Sprintf("storm control on %s is dropping %s beyond %d frames a second", b.port.name, c, limit.perSecond()),
+		})
+	}
+	return passes
+}
