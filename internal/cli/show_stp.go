@@ -1,0 +1,170 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// treeView is one switch's view of one tree, as "show stp" and "sim" print it.
+type treeView struct {
+	Switch string `json:"switch"`
+	state.Tree
+	Mode   stp.Mode       `json:"mode"`
+	Region *state.Region  `json:"region,omitempty"`
+	Ports  []treePortView `json:"ports"`
+}
+
+type treePortView struct {
+	state.TreePort
+	state.PortSTP
+	DownReason state.DownReason `json:"down_reason,omitempty"`
+	Peer       string           `json:"peer,omitempty"`
+}
+
+// treeViews lists every tree of every switch. It is never nil.
+func treeViews(switches []state.Switch) []treeView {
+	views := []treeView{}
+	peers := peersOf(switches)
+	for _, s := range switches {
+		for _, tree := range s.Trees {
+			view := treeView{Switch: s.Name, Tree: tree, Mode: s.Mode, Region: s.Region, Ports: []treePortView{}}
+			for _, treePort := range tree.Ports {
+				portView := treePortView{TreePort: treePort, Peer: peers[state.Endpoint{Switch: s.Name, Port: treePort.Name}]}
+				if port := s.Port(treePort.Name); port != nil {
+					portView.PortSTP, portView.DownReason = port.STP, port.DownReason
+				}
+				view.Ports = append(view.Ports, portView)
+			}
+			views = append(views, view)
+		}
+	}
+	return views
+}
+
+// trees lays out each tree as a table of its switches and a table of their ports.
+func (p *page) trees(views []treeView) {
+	byTree := map[stp.TreeID][]treeView{}
+	var ids []stp.TreeID
+	for _, view := range views {
+		if byTree[view.ID] == nil {
+			ids = append(ids, view.ID)
+		}
+		byTree[view.ID] = append(byTree[view.ID], view)
+	}
+	slices.Sort(ids)
+	for i, id := range ids {
+		if i > 0 {
+			p.linef("")
+		}
+		if len(ids) > 1 || id != stp.CommonTree {
+			p.linef("%s", bold(treeTitle(byTree[id][0])))
+		}
+		p.treeSwitches(byTree[id])
+		p.linef("")
+		p.treePorts(byTree[id])
+	}
+}
+
+func treeTitle(view treeView) string {
+	switch {
+	case view.ID == stp.CommonTree:
+		return "Tree 0: the common tree"
+	case view.Mode == stp.ModeMSTP:
+		return fmt.Sprintf("Tree %d: MST instance for VLANs %s", view.ID, view.VLANs)
+	default:
+		return fmt.Sprintf("Tree %d: VLAN %[1]d", view.ID)
+	}
+}
+
+func (p *page) treeSwitches(views []treeView) {
+	names := map[stp.BridgeID]string{}
+	for _, view := range views {
+		names[view.BridgeID] = view.Switch
+	}
+	name := func(id stp.BridgeID) string {
+		if name, known := names[id]; known {
+			return name
+		}
+		return id.String()
+	}
+	titles := []string{"SWITCH", "MODE", "BRIDGE-ID", "ROOT", "COST", "ROOT-PORT", "CHANGES"}
+	if slices.ContainsFunc(views, func(view treeView) bool { return view.Region != nil }) {
+		titles = append(titles, "REGION")
+	}
+	p.header(titles...)
+	for _, view := range views {
+		root := plain(name(view.RootID))
+		if view.RootID == view.BridgeID {
+			root = bold(view.Switch)
+		}
+		cells := []any{view.Switch, view.Mode, view.BridgeID, root, view.RootCost, orDash(view.RootPort), view.TopologyChanges}
+		if view.Region != nil {
+			region := fmt.Sprintf("%q revision %d", view.Region.Name, view.Region.Revision)
+			if view.RegionalRootID != 0 {
+				region += fmt.Sprintf(", regional root %s at cost %d", name(view.RegionalRootID), view.InternalCost)
+			}
+			cells = append(cells, region)
+		}
+		p.row(cells...)
+	}
+}
+
+func (p *page) treePorts(views []treeView) {
+	p.header("SWITCH", "PORT", "ROLE", "STATE", "COST", "TYPE", "PEER", "")
+	for _, view := range views {
+		for _, port := range view.Ports {
+			p.row(view.Switch, port.Name, port.Role, styledState(port.TreePort), port.Cost,
+				portType(port.PortSTP), orDash(port.Peer), yellow(portRemarks(view.Mode, port)))
+		}
+	}
+}
+
+func styledState(port state.TreePort) styled {
+	switch {
+	case port.Role == stp.RoleDisabled:
+		return dim(port.State)
+	case port.State == stp.Forwarding:
+		return green(port.State)
+	case port.State == stp.Learning:
+		return yellow(port.State)
+	default:
+		return red(port.State)
+	}
+}
+
+func portType(port state.PortSTP) string {
+	switch {
+	case port.Edge:
+		return "edge"
+	case port.LinkType == config.Shared:
+		return "shared"
+	default:
+		return "p2p"
+	}
+}
+
+// portRemarks names whatever is out of the ordinary.
+func portRemarks(mode stp.Mode, port treePortView) string {
+	var remarks []string
+	if port.DownReason != "" {
+		remarks = append(remarks, string(port.DownReason))
+	}
+	if port.Inconsistent != "" {
+		remarks = append(remarks, "held by "+string(port.Inconsistent))
+	}
+	if port.Disputed {
+		remarks = append(remarks, "disputed")
+	}
+	if port.Boundary {
+		remarks = append(remarks, "region boundary")
+	}
+	if port.Protocol == stp.ModeSTP && mode != stp.ModeSTP {
+		remarks = append(remarks, "legacy STP peer")
+	}
+	return strings.Join(remarks, ", ")
+}
