@@ -1,3 +1,0 @@
-module github.com/vswitch-fabric/fabric/tools/proto
-
-go 1.26.0
