@@ -47,6 +47,18 @@ type FDBEntry struct {
 	Age  uint32     `json:"age"` // seconds since it was learned on this port
 }
 
+// FDBFilter picks entries. An entry must match every field that is set.
+type FDBFilter struct {
+	VLAN frame.VLAN
+	MAC  frame.MAC
+	Port string
+}
+
+// Matches reports whether the filter picks entry.
+func (f FDBFilter) Matches(entry FDBEntry) bool {
+	return (f.VLAN == 0 || f.VLAN == entry.VLAN) && (f.MAC.IsZero() || f.MAC == entry.MAC) && (f.Port == "" || f.Port == entry.Port)
+}
+
 // FDBChange is an entry that was added, moved or removed.
 type FDBChange struct {
 	Entry   FDBEntry
