@@ -43,6 +43,7 @@ const (
 	SegmentNone Segmentation = iota
 	SegmentTCPv4
 	SegmentTCPv6
+	SegmentUDP // links cut it as they receive it, so a bridge never sees it
 )
 
 // Offload is the work that a frame's sender left undone. The zero value is a finished frame.
@@ -53,7 +54,7 @@ type Offload struct {
 	Segmentation   Segmentation
 	ChecksumStart  uint16
 	ChecksumOffset uint16
-	// SegmentSize is the TCP payload of each segment but the last.
+	// SegmentSize is the transport payload of each segment but the last.
 	SegmentSize uint16
 }
 
