@@ -10,6 +10,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
 )
 
 const (
@@ -96,7 +97,7 @@ func matches(filter *state.CaptureFilter, f *frame.Frame, direction link.Directi
 		return *filter == state.CaptureFilter{Direction: filter.Direction}
 	}
 	lldp := isLLDP(f)
-	bpdu := !lldp && f.Dst() == bridgeGroupAddress || f.Dst() == pvstAddress
+	bpdu := !lldp && f.Dst() == stp.GroupAddress || f.Dst() == stp.PVSTAddress
 	return (!filter.BPDU && !filter.LLDP || filter.BPDU && bpdu || filter.LLDP && lldp) &&
 		(filter.VLAN == 0 || filter.VLAN == c.tag.VLAN()) &&
 		(filter.MAC.IsZero() || filter.MAC == f.Src() || filter.MAC == f.Dst())

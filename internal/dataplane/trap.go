@@ -43,15 +43,10 @@ var trapRates = [protocols]rate{
 	Snoop: perSecond(1000),
 }
 
-var (
-	bridgeGroupAddress = frame.MAC{0x01, 0x80, 0xc2, 0x00, 0x00, 0x00}
-	pvstAddress        = frame.MAC{0x01, 0x00, 0x0c, 0xcc, 0xcc, 0xcd}
-)
-
 // isControlAddress reports whether frames to an address may be for a bridge itself.
 func isControlAddress(dst frame.MAC) bool {
 	// Most frames differ from all of these addresses in their first two bytes.
-	return dst[0] <= 1 && (dst.IsReserved() || dst == pvstAddress || bfd.IsAddress(dst))
+	return dst[0] <= 1 && (dst.IsReserved() || dst == stp.PVSTAddress || bfd.IsAddress(dst))
 }
 
 func isLLDP(f *frame.Frame) bool {
@@ -68,13 +63,13 @@ func (b *batch) intercept(i int) bool {
 	case bfd.IsAddress(dst):
 		// If it were relayed, a host could speak for this bridge on its tunnels.
 		b.drop(drop.ReservedAddress)
-	case v.hub, dst == pvstAddress && (v.perVLAN == nil || !v.perVLAN.Has(b.facts[i].tag.VLAN())):
+	case v.hub, dst == stp.PVSTAddress && (v.perVLAN == nil || !v.perVLAN.Has(b.facts[i].tag.VLAN())):
 		return false
-	case dst == pvstAddress:
+	case dst == stp.PVSTAddress:
 		b.trap(i, PVST)
 	case isLLDP(f) && v.lldp:
 		b.trap(i, LLDP)
-	case !isLLDP(f) && dst == bridgeGroupAddress && v.stp:
+	case !isLLDP(f) && dst == stp.GroupAddress && v.stp:
 		b.trap(i, BPDU)
 	default:
 		b.drop(drop.ReservedAddress)

@@ -47,13 +47,30 @@ func (d *DelayLine) Put(f *frame.Frame, due time.Time) bool {
 	return true
 }
 
-// Clear discards the frames that are held, and returns their number.
-func (d *DelayLine) Clear() int {
+// Hurry makes every frame due now. They leave in the order in which they came.
+func (d *DelayLine) Hurry() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	n := len(d.held)
+	now := d.clock.Now()
+	for _, held := range d.held {
+		held.due = now
+	}
+	heap.Init(&d.held)
+	d.setAlarm()
+}
+
+// IsIdle reports whether every frame has been delivered.
+func (d *DelayLine) IsIdle() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return len(d.held) == 0 && !d.delivering
+}
+
+// Clear discards the frames that are held.
+func (d *DelayLine) Clear() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	d.held, d.bytes = nil, 0
-	return n
 }
 
 func (d *DelayLine) setAlarm() {

@@ -15,6 +15,11 @@ const (
 // BitRate is a speed in bits per second.
 type BitRate uint64
 
+// TimeFor returns how long it takes to send some bytes at a rate that is not zero.
+func (r BitRate) TimeFor(bytes int) time.Duration {
+	return time.Duration(uint64(bytes) * 8 * uint64(time.Second) / uint64(r))
+}
+
 // Percent is a share from 0 to 100.
 type Percent float64
 
@@ -30,6 +35,15 @@ type Impairment struct {
 
 // IsZero reports whether the impairment changes nothing.
 func (i Impairment) IsZero() bool { return i == Impairment{Direction: i.Direction} }
+
+// Toward returns what the impairment does to the frames that go In or Out.
+func (i Impairment) Toward(direction Direction) Impairment {
+	if i.Direction != "" && i.Direction != Both && i.Direction != direction {
+		return Impairment{}
+	}
+	i.Direction = ""
+	return i
+}
 
 // Cable is what an operator has done to a port's cable. It is not config: a restart plugs it in.
 type Cable string
