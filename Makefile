@@ -1,0 +1,47 @@
+# A tag such as v1.2.0 gives 1.2.0. Before the first tag it is 0.0.0 and the commit.
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//' | grep . || echo 0.0.0+g$$(git rev-parse --short HEAD 2>/dev/null))
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST ?= dist
+FUZZTIME ?= 2m
+TOOLS := $(CURDIR)/bin/tools
+
+export CGO_ENABLED := 0
+
+.PHONY: build test race lint generate bench fuzz dist clean
+
+build:
+	go build -ldflags '-X github.com/vswitch-fabric/fabric/internal/version.stamped=$(VERSION)' -o bin/ ./cmd/...
+
+# Go's test cache cannot see that a test runs the built programs, so it is turned off.
+test:
+	go test -count=1 ./...
+
+race:
+	CGO_ENABLED=1 go test -race -short -count=1 ./internal/...
+
+lint: $(TOOLS)/golangci-lint
+	go vet ./...
+	$(TOOLS)/golangci-lint run
+
+generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+	cd proto && export PATH="$(TOOLS):$$PATH" && buf lint && buf generate
+	go generate ./...
+
+bench:
+	go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v ./test/bench $(BENCHFLAGS)
+
+fuzz:
+	@grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9]*' internal | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $${file%/*}"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "./$${file%/*}" || exit; \
+	done
+
+dist: $(TOOLS)/nfpm
+	deploy/package/dist '$(DIST)' '$(VERSION)' $(TOOLS)/nfpm $(PLATFORMS)
+
+clean:
+	rm -rf bin dist
+
+$(TOOLS)/%: tools/go.mod
+	cd tools && go build -o $@ $$(go list tool | grep '/$*$$')
+	@touch $@

@@ -1,0 +1,16 @@
+// Package deploy embeds the monitoring files that rendered labs carry with them.
+package deploy
+
+import _ "embed"
+
+//go:generate go run ./grafana grafana/dashboard.json
+
+// AlertRules is the Prometheus rule file.
+//
+//go:embed prometheus/alerts.yaml
+var AlertRules []byte
+
+// Dashboard is the Grafana dashboard, in the JSON that file provisioning reads.
+//
+//go:embed grafana/dashboard.json
+var Dashboard []byte
