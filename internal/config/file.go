@@ -1,0 +1,115 @@
+package config
+
+import (
+	"path/filepath"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/yamlfile"
+)
+
+// Load reads a config file.
+func Load(path string) (Switch, error) {
+	data, err := yamlfile.ReadFile(path)
+	if err != nil {
+		return Switch{}, err
+	}
+	return Parse(path, data)
+}
+
+// Parse returns the complete, valid config that data describes. Relative TLS paths are taken from
+// the folder of filename. The error is a yamlfile.Problems, with a line for each fault.
+func Parse(filename string, data []byte) (Switch, error) { return Reparse(filename, data, nil) }
+
+// Reparse is Parse for a switch that runs: ports that the file does not number keep their numbers.
+func Reparse(filename string, data []byte, running *Switch) (Switch, error) {
+	root, err := yamlfile.Read(filename, data)
+	if err != nil {
+		return Switch{}, err
+	}
+	report, top := yamlfile.NewReport(filename, root)
+	if root.Get("topology") != nil {
+		top.Key("topology").Errorf("this is a lab file, not the config of one switch; start it with `fabricctl lab up`")
+		return Switch{}, report.Err()
+	}
+	s := blank()
+	SwitchKeys.Read(top, root.Filter(yamlfile.IsSetting), &s)
+	s.DeriveMACs()
+	s.NumberPorts(running)
+	s.Check(top)
+	if err := report.Err(); err != nil {
+		return Switch{}, err
+	}
+	return s, s.TLS.resolve(filepath.Dir(filename))
+}
+
+// blank is the config of an empty file.
+func blank() Switch {
+	s := Default("")
+	s.MAC = frame.MAC{}
+	return s
+}
+
+// DeriveMACs gives the switch and each built-in host that has no MAC the one that its name yields.
+func (s *Switch) DeriveMACs() {
+	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
+		if mac.IsZero() {
+			*mac = derived
+		}
+	})
+}
+
+func (s *Switch) eachMAC(visit func(mac *frame.MAC, derived frame.MAC)) {
+	visit(&s.MAC, frame.DeriveMAC(s.Name))
+	for i := range s.Ports {
+		if host := s.Ports[i].Host; host != nil {
+			visit(&host.MAC, frame.DeriveMAC(host.Name))
+		}
+	}
+}
+
+func (t *TLS) resolve(dir string) (err error) {
+	for _, path := range []*string{&t.Cert, &t.Key, &t.CA} {
+		if *path != "" && !filepath.IsAbs(*path) && err == nil {
+			*path, err = filepath.Abs(filepath.Join(dir, *path))
+		}
+	}
+	return err
+}
+
+// Marshal returns as YAML what differs from the defaults. Parse gives the same config back.
+func Marshal(s Switch) []byte {
+	s = s.Clone()
+	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
+		if *mac == derived {
+			*mac = frame.MAC{}
+		}
+	})
+	for i := range s.Ports {
+		if p := &s.Ports[i]; p.Number == numberInName(p.Name) {
+			p.Number = 0
+		}
+	}
+	return yamlfile.Write(yamlfile.Overlay(&yamlfile.Node{}, SwitchKeys.Write(&s, new(blank()))))
+}
+
+// Change is one difference between two configs, such as ports.p1.cost from 20000 to 4.
+type Change = yamlfile.Change
+
+// Diff returns what differs, in the order of the file's keys. It never shows a password hash.
+func Diff(before, after Switch) []Change {
+	changes := SwitchKeys.Diff(nil, "", &before, &after)
+	for i := range changes {
+		if c := &changes[i]; strings.HasPrefix(c.Key, "users.") {
+			c.Old, c.New = passwordHash.ReplaceAllString(c.Old, "(hidden)"), passwordHash.ReplaceAllString(c.New, "(hidden)")
+		}
+	}
+	return changes
+}
+
+// Schema describes the config file.
+func Schema() *yamlfile.Schema {
+	s := SwitchKeys.Schema(new(blank()))
+	s.Required = []string{"name"}
+	return s
+}

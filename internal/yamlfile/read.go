@@ -1,0 +1,243 @@
+package yamlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+// The limits on a file.
+const (
+	MaxSize  = 8 << 20 // bytes
+	MaxDepth = 32      // levels of nesting
+	// MaxItems bounds the keys and list items in the text, and so the memory that parsing takes.
+	MaxItems = 500_000
+	// MaxValues bounds the values once aliases and inherited settings are expanded.
+	MaxValues = 2_000_000
+)
+
+// ReadFile returns the contents of a file, or enough of a large one for Read to refuse it.
+func ReadFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, MaxSize+1))
+}
+
+// Read parses YAML or JSON whose top level is a mapping. Its error is a Problems.
+func Read(filename string, data []byte) (*Node, error) {
+	root, problem := read(data)
+	if problem != nil {
+		problem.File = filename
+		return nil, Problems{*problem}
+	}
+	return root, nil
+}
+
+func read(data []byte) (*Node, *Problem) {
+	if len(data) > MaxSize {
+		return nil, problemf(0, "the file is larger than the limit of %d MiB", MaxSize>>20)
+	}
+	data, problem := plainUTF8(data)
+	if problem != nil {
+		return nil, problem
+	}
+	if countItems(data) > MaxItems {
+		return nil, problemf(0, "the file has more than the limit of %d keys and list items", MaxItems)
+	}
+	document, problem := parse(data)
+	if problem != nil {
+		return nil, problem
+	}
+	b := builder{anchors: map[*yaml.Node]built{}}
+	root := b.build(document, 1)
+	switch {
+	case b.problem != nil:
+		return nil, b.problem
+	case root.node.Kind != Map:
+		return nil, problemf(root.node.Line, `the file holds %v; it must hold lines of the form "key: value"`, root.node.Kind)
+	}
+	return root.node, nil
+}
+
+// countItems counts the marks that can open a key or an item. It overestimates, as it does not know strings.
+func countItems(data []byte) int {
+	count := 0
+	for i, c := range data {
+		switch c {
+		case ',', '[', '{':
+			count++
+		case ':', '-', '?':
+			if i+1 == len(data) || data[i+1] <= ' ' || data[i+1] >= 0x80 {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+// parse returns the only document that is not empty.
+func parse(data []byte) (*yaml.Node, *Problem) {
+	var found *yaml.Node
+	for decoder := yaml.NewDecoder(bytes.NewReader(data)); ; {
+		var document yaml.Node
+		err := decoder.Decode(&document)
+		switch {
+		case errors.Is(err, io.EOF) && found == nil:
+			return nil, problemf(0, "the file is empty")
+		case errors.Is(err, io.EOF):
+			return found, nil
+		case err != nil:
+			return nil, syntaxProblem(err, data)
+		case len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null":
+		case found != nil:
+			return nil, problemf(document.Line, `a second document starts here; remove the "---" or move it to a file of its own`)
+		default:
+			found = document.Content[0]
+		}
+	}
+}
+
+var syntaxError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
+
+func syntaxProblem(err error, data []byte) *Problem {
+	line, cause := 0, err.Error()
+	if match := syntaxError.FindStringSubmatch(cause); match != nil {
+		line, _ = strconv.Atoi(match[1])
+		cause = match[2]
+	}
+	if strings.Contains(cause, "exceeded max depth") {
+		return tooDeep(line)
+	}
+	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
+		for i, content := range bytes.Split(data, []byte("\n")) {
+			if i+1 >= line && i <= line && bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\t")) {
+				return problemf(i+1, "this line is indented with a tab; YAML needs spaces")
+			}
+		}
+	}
+	return problemf(line, "not valid YAML: %s; check the indentation, quotes and brackets from here on", cause)
+}
+
+func tooDeep(line int) *Problem {
+	return problemf(line, "values are nested deeper than the limit of %d levels", MaxDepth)
+}
+
+// builder turns the parser's tree into Nodes. An alias shares the node of its anchor, so that
+// expansion is counted but takes no memory.
+type builder struct {
+	anchors map[*yaml.Node]built
+	values  int
+	problem *Problem
+}
+
+type built struct {
+	node           *Node
+	values, height int
+}
+
+func (b *builder) fail(problem *Problem) built {
+	if b.problem == nil {
+		b.problem = problem
+	}
+	return built{node: &Node{}}
+}
+
+func (b *builder) build(source *yaml.Node, depth int) built {
+	switch {
+	case b.problem != nil:
+		return b.fail(nil)
+	case depth > MaxDepth:
+		return b.fail(tooDeep(source.Line))
+	case source.Kind == yaml.AliasNode:
+		return b.alias(source, depth)
+	}
+	before := b.values
+	b.values++
+	result := built{node: &Node{Line: source.Line}}
+	children := make([]*Node, len(source.Content))
+	for i, content := range source.Content {
+		child := b.build(content, depth+1)
+		children[i], result.height = child.node, max(result.height, child.height+1)
+	}
+	switch {
+	case source.Kind == yaml.SequenceNode:
+		result.node.Kind, result.node.Items = List, children
+	case source.Kind == yaml.MappingNode:
+		result.node.Kind, result.node.Entries = Map, b.entries(source, children)
+	case source.ShortTag() == "!!null":
+		result.node.Text = source.Value
+	default:
+		result.node.Kind, result.node.Text = Scalar, source.Value
+	}
+	result.values = b.values - before
+	if source.Anchor != "" {
+		b.anchors[source] = result
+	}
+	return result
+}
+
+func (b *builder) alias(source *yaml.Node, depth int) built {
+	target, finished := b.anchors[source.Alias]
+	b.values += target.values
+	switch {
+	case !finished:
+		return b.fail(problemf(source.Line, "the alias *%s stands inside its own anchor", source.Value))
+	case b.values > MaxValues:
+		return b.fail(problemf(source.Line, "aliases expand to more than the limit of %d values", MaxValues))
+	case depth+target.height > MaxDepth:
+		return b.fail(tooDeep(source.Line))
+	}
+	return target
+}
+
+// entries pairs keys with values. Merged mappings fill in the keys that are not written out.
+func (b *builder) entries(source *yaml.Node, children []*Node) []Entry {
+	entries := make([]Entry, 0, len(children)/2)
+	var merged []*Node
+	lines := make(map[string]int, len(children)/2)
+	for i := 0; i+1 < len(children) && b.problem == nil; i += 2 {
+		key, value, line := children[i], children[i+1], source.Content[i].Line
+		first, repeated := lines[key.Text]
+		switch {
+		case key.Is(List) || key.Is(Map):
+			b.fail(problemf(line, "a key must be a word, not %v", key.Kind))
+		case source.Content[i].ShortTag() == "!!merge" && value.Is(List):
+			merged = append(merged, value.Items...)
+		case source.Content[i].ShortTag() == "!!merge":
+			merged = append(merged, value)
+		case repeated:
+			b.fail(problemf(line, "the key %s is already on line %d; keep one of the two", Quote(key.Text), first))
+		default:
+			lines[key.Text] = line
+			entries = append(entries, Entry{key.Text, line, value})
+		}
+	}
+	for _, m := range merged {
+		if !m.Is(Map) {
+			b.fail(problemf(source.Line, `"<<" merges mappings, and this is %v`, m.Kind))
+		}
+		for _, e := range m.Entries {
+			if _, set := lines[e.Key]; !set {
+				lines[e.Key] = e.Line
+				entries = append(entries, e)
+			}
+		}
+	}
+	return entries
+}
+
+func problemf(line int, format string, args ...any) *Problem {
+	return &Problem{Line: line, Message: text.Printable(shorten(fmt.Sprintf(format, args...), longestMessage))}
+}

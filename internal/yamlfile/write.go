@@ -1,0 +1,84 @@
+package yamlfile
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// longestFlow is how long a value may be and still be written on the line of its key.
+const longestFlow = 72
+
+// Write returns a mapping as YAML.
+func Write(n *Node) []byte {
+	var b strings.Builder
+	writeBlock(&b, n, "")
+	return []byte(b.String())
+}
+
+func writeBlock(b *strings.Builder, n *Node, indent string) {
+	for _, item := range n.Items {
+		b.WriteString(indent + "- " + item.String() + "\n")
+	}
+	for _, e := range n.Entries {
+		b.WriteString(indent + keyText(e.Key) + ":")
+		if flow := e.Value.String(); e.Value.Is(Scalar) || (len(flow) <= longestFlow && e.Value.isFlat()) {
+			b.WriteString(" " + flow + "\n")
+		} else {
+			b.WriteString("\n")
+			writeBlock(b, e.Value, indent+"  ")
+		}
+	}
+}
+
+func (n *Node) isFlat() bool {
+	for _, e := range n.Entries {
+		if !e.Value.Is(Scalar) {
+			return false
+		}
+	}
+	return len(n.Items) == 0
+}
+
+// String returns the value as one line of YAML.
+func (n *Node) String() string {
+	var parts []string
+	switch n.Kind {
+	case List:
+		for _, item := range n.Items {
+			parts = append(parts, item.String())
+		}
+		return "[" + strings.Join(parts, ", ") + "]"
+	case Map:
+		for _, e := range n.Entries {
+			parts = append(parts, keyText(e.Key)+": "+e.Value.String())
+		}
+		return "{" + strings.Join(parts, ", ") + "}"
+	default:
+		if n.bare {
+			return n.Text
+		}
+		return ScalarText(n.Text)
+	}
+}
+
+var (
+	plainText    = regexp.MustCompile(`^([A-Za-z/][A-Za-z0-9_./-]*|[0-9.]+(/[0-9]+|[mun]?s|[kMG]?bit))$`)
+	reservedWord = regexp.MustCompile(`(?i)^(y|n|yes|no|on|off|true|false|null)$`)
+	plainNumber  = regexp.MustCompile(`^[1-9][0-9]{0,8}$`)
+)
+
+// ScalarText returns s as YAML that any parser takes for a string.
+func ScalarText(s string) string {
+	if plainText.MatchString(s) && !reservedWord.MatchString(s) {
+		return s
+	}
+	return strconv.Quote(s)
+}
+
+func keyText(key string) string {
+	if plainNumber.MatchString(key) {
+		return key
+	}
+	return ScalarText(key)
+}
