@@ -18,6 +18,9 @@ var (
 // IsAddress reports whether frames to dst are meant for a BFD session.
 func IsAddress(dst frame.MAC) bool { return dst == Address || dst == OpenVSwitchAddress }
 
+// FrameLen is the length of the frames that AppendFrame makes.
+const FrameLen = frame.HeaderLen + ipv4HeaderLen + udpHeaderLen + packetLen
+
 const (
 	ipv4HeaderLen = 20
 	ipv6HeaderLen = 40

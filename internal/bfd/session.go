@@ -107,7 +107,7 @@ func (s *Session) Stalled(lost time.Duration, now time.Time) {
 	if s.expires.IsZero() {
 		return
 	}
-	s.expires = s.expires.Add(lost)
+	s.expires = now.Add(min(s.expires.Sub(now)+lost, s.detectionTime()))
 	if reprieve := now.Add(s.receiveInterval()); !s.reprieved && s.expires.Before(reprieve) {
 		s.expires, s.reprieved = reprieve, true
 	}

@@ -1,0 +1,170 @@
+package bridge
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/dataplane"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+func (b *Bridge) receiveBPDU(p *port, data []byte, now time.Time) error {
+	b.treesStirred = true
+	if b.options.OnBPDU != nil {
+		b.options.OnBPDU(p.config.Name, link.In, data)
+	}
+	var f frame.Frame
+	f.Reset(data, 0)
+	return b.stp.Receive(now, p.config.Number, &f)
+}
+
+// runSTP carries out the engine's effects. The table goes first, so that a port is discarding in the
+// data plane before the BPDU that says so leaves. It reports whether BPDU guard shut or freed a port.
+func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
+	if due := b.stp.Deadline(); !due.IsZero() && !now.Before(due) {
+		b.treesStirred = true
+	}
+	effects := b.stp.Advance(now)
+	if effects.StatesChanged || b.stale {
+		guardsChanged = b.program()
+	}
+	for _, flush := range effects.Flushes {
+		if p := b.portByNumber(flush.Port); p != nil {
+			p.plane.Flush(*flush.VLANs)
+		}
+	}
+	for _, bpdu := range effects.Send {
+		if p := b.portByNumber(bpdu.Port); p != nil {
+			p.plane.SendControl(bpdu.Frame.Bytes())
+			if b.options.OnBPDU != nil {
+				b.options.OnBPDU(p.config.Name, link.Out, bpdu.Frame.Bytes())
+			}
+		}
+	}
+	if b.options.OnEvent != nil {
+		for i := range effects.Changes {
+			b.emit(b.treeEvent(&effects.Changes[i]))
+		}
+	}
+	return guardsChanged
+}
+
+// program gives the data plane the state of every port.
+func (b *Bridge) program() (guardsChanged bool) {
+	var changes []dataplane.PortState
+	for _, p := range b.ports {
+		tripped := b.stp.Port(p.config.Number).Tripped
+		guardsChanged = guardsChanged || tripped != p.tripped
+		p.tripped = tripped
+
+		want := dataplane.PortState{Number: p.config.Number, Up: p.up() && !tripped}
+		if want.Up {
+			want.Learning, want.Forwarding = b.stp.PortVLANs(p.config.Number)
+		}
+		if want != p.programmed {
+			p.programmed = want
+			changes = append(changes, want)
+		}
+	}
+	b.table = b.table.With(changes...).WithPerVLAN(b.stp.PerVLAN())
+	b.stale = false
+	b.swapTable()
+	return guardsChanged
+}
+
+func (b *Bridge) swapTable() {
+	b.plane.SetTable(b.table)
+	b.changed = true
+	if b.options.OnTable != nil {
+		b.options.OnTable()
+	}
+}
+
+func (b *Bridge) treeEvent(change *stp.Change) state.Event {
+	port := b.portName(change.Port)
+	var tree string
+	switch {
+	case change.Tree == stp.CommonTree:
+	case b.config.STP.Mode == stp.ModeRapidPVST:
+		tree = fmt.Sprintf("VLAN %d", change.Tree)
+	default:
+		tree = fmt.Sprintf("MSTI %d", change.Tree)
+	}
+	message := change.Message
+	switch {
+	case port != "" && tree != "":
+		message = port + " in " + tree + ": " + message
+	case port != "" || tree != "":
+		message = port + tree + ": " + message
+	}
+	return state.Event{Kind: state.EventKind(change.Kind), Port: port, Tree: change.Tree, From: change.From, To: change.To, Message: message}
+}
+
+func (b *Bridge) stpMode() stp.Mode {
+	if b.config.Kind == config.KindHub {
+		return stp.ModeOff
+	}
+	return b.config.STP.Mode
+}
+
+func (b *Bridge) stpConfig() stp.Config {
+	settings := &b.config.STP
+	cfg := stp.Config{
+		Mode: b.stpMode(), Address: b.config.MAC, Priority: settings.Priority,
+		HelloTime: settings.HelloTime, MaxAge: settings.MaxAge, ForwardDelay: settings.ForwardDelay,
+		HoldCount: settings.HoldCount, GuardRecovery: settings.BPDUGuardRecovery,
+		Region:    stp.Region(settings.Region),
+		Instances: map[stp.TreeID]stp.Instance{},
+		VLANs:     map[frame.VLAN]stp.VLANConfig{},
+		Ports:     make([]stp.PortConfig, len(b.ports)),
+	}
+	for id, instance := range settings.Instances {
+		cfg.Instances[id] = stp.Instance(instance)
+	}
+	for vlan := range b.config.VLANs {
+		cfg.VLANs[vlan] = stp.VLANConfig{Enabled: true}
+	}
+	for vlan, tree := range settings.VLANs {
+		cfg.VLANs[vlan] = stp.VLANConfig(tree)
+	}
+	for i, p := range b.ports {
+		cfg.Ports[i] = b.stpPortConfig(p)
+	}
+	return cfg
+}
+
+func (b *Bridge) stpPortConfig(p *port) stp.PortConfig {
+	own, guards := p.config, b.guards(p.config)
+	cfg := stp.PortConfig{
+		Number: own.Number, Address: p.mac, Cost: own.Cost, Priority: own.Priority,
+		AdminEdge: own.Edge == config.EdgeYes,
+		// A tunnel's silence says nothing of what is behind it.
+		AutoEdge:  own.Edge == config.EdgeAuto || own.Edge == "" && own.Tunnel == nil,
+		Shared:    own.LinkType == config.Shared,
+		BPDUGuard: guards.BPDUGuard, BPDUFilter: guards.BPDUFilter, RootGuard: guards.RootGuard, LoopGuard: guards.LoopGuard,
+		Access: own.AccessVLAN != 0,
+	}
+	cfg.VLANs, cfg.Untagged = own.Membership()
+	if len(own.Trees) > 0 {
+		cfg.Trees = map[stp.TreeID]stp.TreePortConfig{}
+	}
+	for id, tree := range own.Trees {
+		cfg.Trees[id] = stp.TreePortConfig(tree)
+	}
+	return cfg
+}
+
+// guards returns the guards in force on a port: its own, and the bridge's for its kind of port.
+func (b *Bridge) guards(own *config.Port) state.PortSTP {
+	all, edge := &b.config.STP, own.Edge == config.EdgeYes
+	return state.PortSTP{
+		BPDUGuard:  own.BPDUGuard || all.BPDUGuard && edge,
+		BPDUFilter: own.BPDUFilter || all.BPDUFilter && edge,
+		RootGuard:  own.RootGuard,
+		LoopGuard:  own.LoopGuard || all.LoopGuard && !edge,
+	}
+}
