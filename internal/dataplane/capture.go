@@ -110,9 +110,11 @@ func (c *capture) offer(f *frame.Frame, direction link.Direction, now time.Time)
 		return
 	}
 	// A frame that does not fit is not even copied.
-	if _, count := segments(f); len(c.frames)+count > cap(c.frames) {
+	if count, _, _ := wireSize(f); len(c.frames)+count > cap(c.frames) {
 		c.lost += uint64(count)
 		return
 	}
-	c.frames <- state.Captured{Time: now, Direction: direction, Data: slices.Clone(f.Bytes()), Lost: c.lost}
+	for finished := range f.Finished() {
+		c.frames <- state.Captured{Time: now, Direction: direction, Data: finished.Bytes(), Lost: c.lost}
+	}
 }

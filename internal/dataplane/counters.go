@@ -54,17 +54,13 @@ func (t *traffic) add(frames []*frame.Frame) {
 	var octets int
 	var counts [classes]int
 	for _, f := range frames {
-		octets += f.Len()
-		if f.Len() < frame.HeaderLen {
-			continue
-		}
-		count := 1
+		count, total := 1, f.Len()
 		if f.Offload.Segmentation != frame.SegmentNone {
-			var headers int
-			headers, count = segments(f)
-			octets += (count - 1) * headers
+			count, _, total = wireSize(f)
 		}
-		counts[classOf(f.Dst())] += count
+		if octets += total; total >= frame.HeaderLen {
+			counts[classOf(f.Dst())] += count
+		}
 	}
 	t.octets.Add(uint64(octets))
 	for c, count := range counts {

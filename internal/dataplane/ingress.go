@@ -58,24 +58,19 @@ func (c *facts) read(f *frame.Frame, untagged frame.VLAN) bool {
 	}
 	longest := len(data)
 	if f.Offload.Segmentation != frame.SegmentNone {
-		if headers, count := segments(f); count > 1 {
-			longest = headers + int(f.Offload.SegmentSize)
-		}
+		_, longest, _ = wireSize(f)
 	}
 	c.payload = int32(longest - header)
 	return true
 }
 
-// segments returns the number of frames that a large TCP segment stands for, and the length of the
-// headers of each. One whose headers make no sense is a single frame.
-func segments(f *frame.Frame) (headers, count int) {
-	const tcpDataOffset = 12
-	data, tcp, size := f.Bytes(), int(f.Offload.ChecksumStart), int(f.Offload.SegmentSize)
-	if size == 0 || tcp+tcpDataOffset >= len(data) {
-		return 0, 1
+// wireSize returns the number of frames that f stands for on the wire, the length of the longest, and
+// that of all. A frame whose offload makes no sense stands for itself.
+func wireSize(f *frame.Frame) (count, longest, total int) {
+	if s := f.Segments(); s.Count() > 1 {
+		return s.Count(), s.Len(0), s.TotalLen()
 	}
-	headers = tcp + int(data[tcp+tcpDataOffset]>>4)*4
-	return headers, max(1, (len(data)-headers+size-1)/size)
+	return 1, f.Len(), f.Len()
 }
 
 // repeat is all that a hub does.

@@ -150,8 +150,10 @@ func isSnooped(group netip.Addr) bool {
 		scope == linkScope && group != allNodes6 && group != allRouters6 && !solicitedNodes.Contains(group)
 }
 
-func (p *Packet) family() family {
-	if p.Destination.Is4() {
+func (p *Packet) family() family { return familyOf(p.Destination) }
+
+func familyOf(address netip.Addr) family {
+	if address.Is4() {
 		return ipv4
 	}
 	return ipv6

@@ -82,7 +82,14 @@ func (w *way) hold(frames []*frame.Frame) bool {
 	}
 	now := w.clock.Now()
 	for _, f := range frames {
-		w.holdFrame(f, now)
+		if f.Offload.Segmentation == frame.SegmentNone {
+			w.holdFrame(f, now)
+			continue
+		}
+		// Faults hit frames on the wire, not the large segments that stand for them.
+		for segment := range f.Finished() {
+			w.holdFrame(segment, now)
+		}
 	}
 	return true
 }
