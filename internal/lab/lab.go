@@ -1,0 +1,152 @@
+package lab
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/atomicfile"
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/lab/netns"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+const (
+	recordFile    = "lab.json"
+	recordVersion = 1
+)
+
+// HostKind says what a lab's hosts are made of.
+type HostKind string
+
+// The kinds of host.
+const (
+	BuiltInHosts   HostKind = "builtin"
+	NamespaceHosts HostKind = "netns"
+)
+
+// Lab is the record of a local lab, as it stands in its folder.
+type Lab struct {
+	Dir string `json:"-"`
+
+	Version  int       `json:"version"`
+	Name     string    `json:"name"`
+	Source   string    `json:"source"` // the file or example that it was last brought up from
+	Created  time.Time `json:"created"`
+	HostKind HostKind  `json:"host_kind"`
+	// Salt makes the lab's VNIs and device names differ from those of every other lab.
+	Salt uint64 `json:"salt,string"`
+
+	// Device is how real hosts attach. Sandbox holds the switches' namespace if there is no root.
+	Device  link.Kind `json:"device,omitempty"`
+	Sandbox Process   `json:"sandbox,omitzero"`
+
+	Nodes []*Node `json:"nodes"`
+	Hosts []*Host `json:"hosts"`
+}
+
+// Node is a switch or a hub.
+type Node struct {
+	Name   string      `json:"name"`
+	Kind   config.Kind `json:"kind"`
+	Ports  Ports       `json:"first_port"`
+	Daemon Process     `json:"daemon,omitzero"`
+	Relay  Process     `json:"relay,omitzero"` // leads to the daemon in a sandbox
+}
+
+// Host is a host of either kind.
+type Host struct {
+	HostSpec
+	// Holder holds the namespaces of a real host.
+	Holder    Process `json:"holder,omitzero"`
+	Namespace string  `json:"namespace,omitempty"`
+}
+
+// HostSpec is what the lab file says of a host.
+type HostSpec struct {
+	state.Host
+	Interface string         `json:"interface"`
+	MTU       int            `json:"mtu"`
+	Port      state.Endpoint `json:"port"`
+}
+
+func read(dir string) (*Lab, error) {
+	path := filepath.Join(dir, recordFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	lab := &Lab{Dir: dir}
+	err = json.Unmarshal(data, lab)
+	if lab.Version > recordVersion {
+		return nil, fmt.Errorf("%s has version %d, and this fabricctl reads up to version %d; use the newer one that wrote it",
+			path, lab.Version, recordVersion)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is damaged: %w; end the lab's processes and remove its folder", path, err)
+	}
+	return lab, nil
+}
+
+func (l *Lab) save() error {
+	data, err := json.MarshalIndent(l, "", "  ")
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(l.path(recordFile), append(data, '\n'), privateFile)
+}
+
+func (l *Lab) path(parts ...string) string { return filepath.Join(l.Dir, filepath.Join(parts...)) }
+
+func (l *Lab) nodeDir(name string) string    { return l.path("nodes", name) }
+func (l *Lab) configPath(name string) string { return l.path("nodes", name, "config.yaml") }
+
+// LogPath returns the file that holds a node's log.
+func (l *Lab) LogPath(name string) string { return l.path("nodes", name, "log") }
+
+// Exists reports whether the lab has not been taken down since it was read.
+func (l *Lab) Exists() bool {
+	current, err := read(l.Dir)
+	return err == nil && current.Salt == l.Salt
+}
+
+// Running returns the number of nodes that run.
+func (l *Lab) Running() int {
+	running := 0
+	for _, node := range l.Nodes {
+		if node.Daemon.Running() {
+			running++
+		}
+	}
+	return running
+}
+
+// Node returns the switch or hub with the given name.
+func (l *Lab) Node(name string) (*Node, error) {
+	var names []string
+	for _, node := range l.Nodes {
+		if node.Name == name {
+			return node, nil
+		}
+		names = append(names, node.Name)
+	}
+	return nil, fmt.Errorf("lab %s has no switch %q; %s", l.Name, name, text.Suggest(name, names))
+}
+
+// Host returns the host with the given name.
+func (l *Lab) Host(name string) (*Host, error) {
+	var names []string
+	for _, host := range l.Hosts {
+		if host.Name == name {
+			return host, nil
+		}
+		names = append(names, host.Name)
+	}
+	return nil, fmt.Errorf("lab %s has no host %q; %s", l.Name, name, text.Suggest(name, names))
+}
+
+func (l *Lab) sandbox() netns.Sandbox { return netns.Sandbox(l.Sandbox.PID) }

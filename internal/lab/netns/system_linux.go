@@ -1,0 +1,149 @@
+package netns
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
+
+	"github.com/vswitch-fabric/fabric/internal/link"
+)
+
+// privileged reports whether this process and its children may make namespaces and devices.
+func privileged() bool {
+	const needed = 1<<unix.CAP_SYS_ADMIN | 1<<unix.CAP_NET_ADMIN
+	var sets [2]unix.CapUserData
+	err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0])
+	return err == nil && os.Geteuid() == 0 && sets[0].Effective&needed == needed
+}
+
+// furnish prepares the new namespaces of this process.
+func furnish(hostname string) error {
+	if hostname != "" {
+		const longestHostname = 64
+		if err := unix.Sethostname([]byte(hostname[:min(len(hostname), longestHostname)])); err != nil {
+			return fmt.Errorf("set the host's name: %w", err)
+		}
+	}
+	if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
+		return fmt.Errorf("bring loopback up: %w", err)
+	}
+	return nil
+}
+
+func plugAll(cables []Cable) error {
+	for _, cable := range cables {
+		if err := plug(cable); err != nil {
+			return fmt.Errorf("give host %s its interface: %w", cable.Host.Name, err)
+		}
+	}
+	return nil
+}
+
+func plug(cable Cable) error {
+	namespace, err := netns.GetFromPid(cable.Holder)
+	if err != nil {
+		return err
+	}
+	defer namespace.Close()
+	inside, err := netlink.NewHandleAt(namespace, unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	defer inside.Close()
+	if _, err := inside.LinkByName(cable.Interface); err == nil {
+		return nil
+	}
+
+	if cable.Kind == link.KindTAP {
+		err = netlink.LinkSetNsFd(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: cable.Device}}, int(namespace))
+	} else {
+		err = addVeth(cable, namespace)
+	}
+	if err != nil {
+		return err
+	}
+	device, err := inside.LinkByName(cable.Device)
+	if err != nil {
+		return err
+	}
+	return configure(inside, device, cable)
+}
+
+// addVeth makes a pair whose ends have the same name, one here and one in the namespace.
+func addVeth(cable Cable, namespace netns.NsHandle) error {
+	veth := netlink.NewVeth(netlink.LinkAttrs{Name: cable.Device, MTU: cable.MTU, TxQLen: -1})
+	veth.PeerName, veth.PeerNamespace = cable.Device, netlink.NsFd(namespace)
+	if err := netlink.LinkAdd(veth); err != nil {
+		return fmt.Errorf("add a veth pair: %w", err)
+	}
+	// The switch's end is only a wire: the IP stack beside it must not speak there.
+	_ = os.WriteFile("/proc/sys/net/ipv6/conf/"+cable.Device+"/disable_ipv6", []byte("1"), 0) // absent without IPv6
+	return errors.Join(netlink.LinkSetARPOff(veth), netlink.LinkSetUp(veth))
+}
+
+func configure(inside *netlink.Handle, device netlink.Link, cable Cable) error {
+	err := errors.Join(
+		inside.LinkSetName(device, cable.Interface),
+		inside.LinkSetHardwareAddr(device, cable.Host.MAC[:]),
+		inside.LinkSetMTU(device, cable.MTU),
+		inside.LinkSetUp(device),
+	)
+	if err != nil {
+		return err
+	}
+	if vlan := cable.Host.VLAN; vlan != 0 {
+		device = &netlink.Vlan{VlanId: int(vlan), LinkAttrs: netlink.LinkAttrs{
+			Name: fmt.Sprintf("%s.%d", cable.Interface, vlan), ParentIndex: device.Attrs().Index, Flags: net.FlagUp, TxQLen: -1,
+		}}
+		if err := inside.LinkAdd(device); err != nil {
+			return fmt.Errorf("add VLAN %d, which needs the kernel's 8021q module: %w", vlan, err)
+		}
+	}
+	ip := cable.Host.IP
+	if !ip.IsValid() {
+		return nil
+	}
+	// Without duplicate address detection an IPv6 address works at once.
+	return inside.AddrAdd(device, &netlink.Addr{
+		IPNet: &net.IPNet{IP: ip.Addr().AsSlice(), Mask: net.CIDRMask(ip.Bits(), ip.Addr().BitLen())},
+		Flags: unix.IFA_F_NODAD,
+	})
+}
+
+func removeDevices(names []string) error {
+	for _, name := range names {
+		device, err := netlink.LinkByName(name)
+		if err == nil {
+			err = netlink.LinkDel(device)
+		}
+		if _, absent := errors.AsType[netlink.LinkNotFoundError](err); err != nil && !absent && !errors.Is(err, unix.ENODEV) {
+			return fmt.Errorf("remove device %s: %w", name, err)
+		}
+	}
+	return nil
+}
+
+// Of returns the identity of a process's network namespace. It is empty if the process is gone or
+// another user's. Another namespace may get the same identity once this one has ended.
+func Of(pid int) string {
+	identity, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/net", pid))
+	return identity
+}
+
+// Members returns the other processes in a network namespace.
+func Members(namespace string) []int {
+	entries, _ := os.ReadDir("/proc") // without /proc no lab would have started
+	var members []int
+	for _, entry := range entries {
+		if pid, err := strconv.Atoi(entry.Name()); err == nil && pid != os.Getpid() && namespace != "" && Of(pid) == namespace {
+			members = append(members, pid)
+		}
+	}
+	return members
+}
