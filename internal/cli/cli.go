@@ -33,7 +33,9 @@ type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 
-	format format
+	// interrupted ends with the first signal. It is the context of every command.
+	interrupted context.Context
+	format      format
 	connection
 	// running is set once the command line has been accepted. Any earlier error is one of usage.
 	running bool
@@ -62,7 +64,7 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 
-	a := &app{stdin: stdin, stdout: stdout, stderr: stderr, format: formatTable}
+	a := &app{stdin: stdin, stdout: stdout, stderr: stderr, interrupted: ctx, format: formatTable}
 	defer a.disconnect()
 	root := a.rootCommand()
 	root.SetArgs(append([]string{}, args...)) // cobra would read os.Args in place of nil
@@ -78,6 +80,9 @@ func (a *app) report(cmd *cobra.Command, err error) int {
 	}
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
+	}
+	if a.interrupted.Err() != nil {
+		err = errors.New("interrupted") // whatever failed, that is why
 	}
 	fmt.Fprintln(a.stderr, paint(a.stderr, red("fabricctl:")), printableLines(err.Error()))
 	if _, ok := errors.AsType[usageError](err); ok || !a.running {

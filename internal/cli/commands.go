@@ -15,13 +15,18 @@ func (a *app) sections() []section {
 			a.labCommand(),
 		}},
 		{"Look:", []*cobra.Command{
-			// show, watch, graph, ui
+			a.showCommand(),
+			a.pingCommand(),
+			a.watchCommand(),
+			a.captureCommand(),
+			// graph, ui
 		}},
 		{"Explain:", []*cobra.Command{
 			// check, why, trace
 		}},
 		{"Break and mend:", []*cobra.Command{
-			// link, node, clear
+			a.linkCommand(),
+			a.clearCommand(),
 		}},
 		{"Configure:", []*cobra.Command{
 			// set, vlan, config, gnmi
@@ -30,6 +35,6 @@ func (a *app) sections() []section {
 }
 
 func (a *app) labCommand() *cobra.Command {
-	return group("lab", "Start, stop and write labs")// generate, render, schema
+	return group("lab", "Start, stop and write labs") // generate, render, schema
 
 }

@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"context"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/lab"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+// completionPatience bounds the wait for switches while the user's shell hangs.
+const completionPatience = 2 * time.Second
+
+// wordsFor returns what an operand of the given kind can be. Where it cannot tell, it offers nothing.
+func (a *app) wordsFor(ctx context.Context, kind string) []string {
+	ctx, cancel := context.WithTimeout(ctx, completionPatience)
+	defer cancel()
+	var words []string
+	switch kind {
+	case "LAB":
+		return labNames()
+	case "SWITCH":
+		clients, _ := a.clients()
+		for _, client := range clients {
+			words = append(words, client.Name)
+		}
+	case "SWITCH:PORT":
+		for _, s := range a.quietSwitches(ctx) {
+			for _, port := range s.Ports {
+				words = append(words, state.Endpoint{Switch: s.Name, Port: port.Name}.String())
+			}
+		}
+	case "HOST":
+		for _, host := range a.quietStations(ctx) {
+			words = append(words, host.Name)
+		}
+	}
+	return words
+}
+
+func labNames() []string {
+	home, err := lab.DefaultHome()
+	if err != nil {
+		return nil
+	}
+	return home.Names()
+}
