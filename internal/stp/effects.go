@@ -1,13 +1,15 @@
 package stp
 
 import (
+	"time"
+
 	"github.com/vswitch-fabric/fabric/internal/frame"
 )
 
 // Effects is what the caller must do, in the order of the fields: a port has to be discarding in
 // the data plane before the BPDU that says so leaves.
 type Effects struct {
-	// StatesChanged means that PortVLANs, PerVLAN, ShortAgeing or a port's Tripped has a new value.
+	// StatesChanged means that PortVLANs, PerVLAN or a port's Tripped has a new value.
 	StatesChanged bool
 	Flushes       []Flush
 	Send          []Transmission
@@ -18,6 +20,9 @@ type Effects struct {
 type Flush struct {
 	Port  PortNumber
 	VLANs *frame.VLANSet // not to be changed
+	// Ageing is set under legacy STP, which keeps the addresses, but for this long ages them out
+	// after this long.
+	Ageing time.Duration
 }
 
 // Transmission is a whole frame, tagged where it must be, to send whatever the port's state.

@@ -1,0 +1,128 @@
+package stp_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+func TestTreeOfAVLANSpreadsFromTheBridgeThatNamesIt(t *testing.T) {
+	n := threeOf(t, stp.ModeRapidPVST)
+	n.run(time.Minute)
+	n.forget()
+	cfg := settings(3, stp.ModeRapidPVST, 3)
+	cfg.VLANs = map[frame.VLAN]stp.VLANConfig{10: {Enabled: true, Priority: new(stp.BridgePriority(4096))}}
+	n.configure(3, cfg)
+
+	if got, want := n.tree(1, 10).RootID.String(), "100a.020000000003"; got != want {
+		t.Errorf("the root of VLAN 10 is %s, want %s", got, want)
+	}
+	for _, c := range []struct {
+		at   end
+		vlan frame.VLAN
+		want bool
+	}{{end{3, 2}, 10, true}, {end{2, 1}, 10, false}, {end{3, 2}, 1, false}, {end{3, 2}, 77, false}, {end{2, 1}, 77, true}} {
+		if got := n.forwards(c.at, c.vlan); got != c.want {
+			t.Errorf("port %v forwards VLAN %d: %v", c.at, c.vlan, got)
+		}
+	}
+	for at, changes := range n.changes {
+		if slices.ContainsFunc(changes, func(c stp.Change) bool { return c.Tree != 10 }) {
+			t.Errorf("the new tree disturbed another at %v: %v", at, changes)
+		}
+	}
+}
+
+func TestPerVLANFormatsOnTrunkAndAccessPorts(t *testing.T) {
+	cfg := settings(1, stp.ModeRapidPVST, 2)
+	cfg.Ports[0].VLANs, cfg.Ports[0].Untagged = frame.VLANs(1, 5), 5
+	cfg.Ports[1].VLANs, cfg.Ports[1].Untagged, cfg.Ports[1].Access = frame.VLANs(5), 5, true
+	n := newNetwork(t, cfg)
+	n.setUp(true, end{1, 1}, end{1, 2})
+	n.run(0)
+	for at, want := range map[end][]string{
+		{1, 1}: {"tree 5 TLV 5 tag 0", "tree 1 TLV 0 tag 0", "tree 1 TLV 1 tag 1"},
+		{1, 2}: {"tree 5 TLV 0 tag 0"},
+	} {
+		var got []string
+		for i, bpdu := range n.bpdus(at) {
+			tag, _ := n.sent[at][i].Tag()
+			got = append(got, fmt.Sprintf("tree %d TLV %d tag %d", bpdu.Vector.BridgeID.Tree(), bpdu.VLAN, tag.VLAN()))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("port %v sent %q, want %q", at, got, want)
+		}
+	}
+}
+
+func TestNativeVLANMismatchBlocksBothVLANsAtBothEnds(t *testing.T) {
+	for _, natives := range [][2]frame.VLAN{{1, 5}, {5, 1}, {5, 6}} {
+		native := func(bridge int, vlan frame.VLAN) stp.Config {
+			cfg := settings(bridge, stp.ModeRapidPVST, 1)
+			cfg.Ports[0].VLANs, cfg.Ports[0].Untagged = frame.VLANs(1, 5, 6, 7), vlan
+			return cfg
+		}
+		n := newNetwork(t, native(1, natives[0]), native(2, natives[0]))
+		n.connect(end{1, 1}, end{2, 1})
+		n.run(time.Minute)
+		expect := func(want stp.Inconsistency) {
+			t.Helper()
+			for _, at := range []end{{1, 1}, {2, 1}} {
+				n.expectHeld(at, stp.TreeID(natives[0]), want)
+				n.expectHeld(at, stp.TreeID(natives[1]), want)
+				n.expectHeld(at, 7, "")
+			}
+		}
+		n.configure(2, native(2, natives[1]))
+		for range 60 {
+			expect(stp.NativeVLANInconsistent)
+			n.run(time.Second)
+		}
+		n.configure(2, native(2, natives[0]))
+		n.run(10 * time.Second)
+		expect("")
+	}
+}
+
+func TestVLANWithoutSpanningTreeForwardsEverywhere(t *testing.T) {
+	cfg := settings(1, stp.ModeRapidPVST, 2)
+	cfg.VLANs = map[frame.VLAN]stp.VLANConfig{1: {}, 10: {}}
+	n := newNetwork(t, cfg)
+	n.connect(end{1, 1}, end{1, 2})
+	n.run(0)
+	backup := end{1, 2}
+	if _, got := n.engine(1).PortVLANs(backup.port); got != frame.VLANs(1, 10) {
+		t.Errorf("the backup port forwards VLANs %v", got)
+	}
+	if trapped := n.engine(1).PerVLAN(); trapped.Has(10) || !trapped.Has(11) {
+		t.Errorf("takes the BPDUs of VLANs %v", trapped)
+	}
+}
+
+func TestHeardVLANsStopAtTheLimitAndGiveWayToNamedOnes(t *testing.T) {
+	n := newNetwork(t, settings(1, stp.ModeRapidPVST, 1))
+	n.setUp(true, end{1, 1})
+	for vlan := range frame.AllVLANs().All() {
+		bpdu := hello(stp.NewBridgeID(0, stp.TreeID(vlan), address(9)), 0)
+		bpdu.VLAN = vlan
+		n.inject(end{1, 1}, bpdu.Encode(address(9), vlan))
+	}
+	if got := n.engine(1).PerVLAN(); got.Len() != stp.MaxVLANTrees || !n.follows(1, 4000) {
+		t.Errorf("takes the BPDUs of VLANs %v", got)
+	}
+	cfg := settings(1, stp.ModeRapidPVST, 1)
+	cfg.VLANs = map[frame.VLAN]stp.VLANConfig{4000: {Enabled: true}}
+	n.configure(1, cfg)
+	if got := len(n.engine(1).Trees()); got != stp.MaxVLANTrees || n.follows(1, 4000) {
+		t.Errorf("%d trees, and VLAN 4000 follows VLAN 1: %v", got, n.follows(1, 4000))
+	}
+}
+
+func (n *network) follows(bridge int, vlan frame.VLAN) bool {
+	common := n.tree(bridge, 1)
+	return common.VLANs.Has(vlan)
+}

@@ -1,0 +1,81 @@
+package stp
+
+import (
+	"math"
+	"time"
+)
+
+// The Port Timers state machine (13.30) counts every timer down once a second. Here a timer is the
+// moment at which it reaches zero, so nothing waits for a tick and an idle bridge sleeps.
+
+// moment is the time since the engine was made.
+type moment time.Duration
+
+const (
+	never       moment = math.MaxInt64
+	migrateTime        = 3 * time.Second // table 13-5
+)
+
+func (e *Engine) after(d time.Duration) moment { return e.now + moment(d) }
+
+func (e *Engine) running(timer moment) bool { return timer > e.now }
+
+// sooner returns the earlier of deadline and timer, if timer runs.
+func (e *Engine) sooner(deadline, timer moment) moment {
+	if e.running(timer) {
+		return min(deadline, timer)
+	}
+	return deadline
+}
+
+// nextTimer returns when the bridge's machines next have something to do.
+func (b *bridge) nextTimer() moment {
+	next := never
+	for _, p := range b.ports {
+		if !p.enabled() {
+			continue
+		}
+		next = min(b.sooner(next, p.mismatchWhile), p.nextTransmission())
+		if p.cist().proposing && p.cfg.AutoEdge {
+			next = b.sooner(next, p.edgeDelayWhile)
+		}
+		for _, x := range p.trees {
+			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile} {
+				next = b.sooner(next, timer)
+			}
+		}
+	}
+	return next
+}
+
+// fwdDelay is the root's Forward Delay (13.28).
+func (p *port) fwdDelay() time.Duration { return p.bridge.cist().rootTimes.ForwardDelay }
+
+// forwardDelay is how long a port without an agreement stays discarding, and then learning (13.28).
+//
+// The standard takes the Hello Time wherever RSTP is spoken. A known RSTP neighbour on a
+// point-to-point link answers proposals, so its silence means that BPDUs are being lost. There we
+// wait the full Forward Delay, or two lost BPDUs could open a loop.
+func (p *port) forwardDelay() time.Duration {
+	if !p.sendRSTP || p.heardRSTP && p.pointToPoint() {
+		return p.fwdDelay()
+	}
+	return p.bridge.cfg.HelloTime
+}
+
+// firstDelay is how long a port that has just come up stays discarding without an agreement. Max Age
+// gives a silent legacy neighbour the time to forget what it last heard, and to speak up.
+func (p *port) firstDelay() time.Duration {
+	if !p.bridge.rstpVersion() {
+		return p.fwdDelay()
+	}
+	return p.bridge.cist().rootTimes.MaxAge
+}
+
+// edgeDelay is how long a port must propose unanswered to be taken for an edge port (13.28).
+func (p *port) edgeDelay() time.Duration {
+	if p.pointToPoint() {
+		return migrateTime
+	}
+	return p.bridge.cist().rootTimes.MaxAge
+}
