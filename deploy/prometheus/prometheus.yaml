@@ -1,5 +1,4 @@
-# Scrapes the local labs. Put a link named "labs" to $FABRIC_HOME/labs beside this file, or write in
-# the path that "fabricctl lab env" prints.
+# Scrapes every local lab. Link $FABRIC_HOME/targets to "targets" beside this file, or write its path below.
 global:
   scrape_interval: 5s
   evaluation_interval: 5s
