@@ -9,6 +9,7 @@ import (
 	gnmipb "github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
@@ -99,6 +100,20 @@ func (c *Client) Ping(ctx context.Context, ping state.Ping, report func(state.Ec
 func (c *Client) Trace(ctx context.Context, port string, data []byte) (state.Decision, error) {
 	response, err := c.api.Trace(ctx, &fabricv1.TraceRequest{Port: port, Frame: data})
 	return wire.ToDecision(response.GetDecision()), wire.ToError(err)
+}
+
+// Config returns the running config, without its users.
+func (c *Client) Config(ctx context.Context) (config.Switch, error) {
+	response, err := c.api.GetConfig(ctx, &fabricv1.GetConfigRequest{})
+	if err != nil {
+		return config.Switch{}, wire.ToError(err)
+	}
+	return config.Parse("the running config of "+c.Name, []byte(response.GetYaml()))
+}
+
+// ApplyConfig replaces the running config, all or nothing. Listeners and credentials stay as they are.
+func (c *Client) ApplyConfig(ctx context.Context, cfg config.Switch) error {
+	return done(c.api.ApplyConfig(ctx, &fabricv1.ApplyConfigRequest{Yaml: string(config.Marshal(cfg))}))
 }
 
 // SetCable pulls, cuts or restores a port's cable.
