@@ -199,3 +199,19 @@ func (f *Frame) InferOffload(mtu int) {
 		f.Offload.Segmentation, f.Offload.SegmentSize = packet.tcpSegmentation(), uint16(size)
 	}
 }
+
+// RestartChecksum makes the checksum of a large segment unfinished. A network card that merges
+// segments has checked theirs, and leaves the field of the result undefined.
+func (f *Frame) RestartChecksum() {
+	data := f.Bytes()
+	packet, ok := findIP(data)
+	if !ok {
+		return
+	}
+	if _, ok := packet.payloadStart(data); ok {
+		put16(data, packet.transport+packet.checksumOffset(), packet.pseudoHeaderSum(data))
+		o := packet.unfinished()
+		o.Segmentation, o.SegmentSize = f.Offload.Segmentation, f.Offload.SegmentSize
+		f.Offload = o
+	}
+}

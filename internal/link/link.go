@@ -69,7 +69,7 @@ type Status struct {
 type OffloadStatus struct {
 	Name   string `json:"name"` // its key under "offload" in the config file
 	Active bool   `json:"active"`
-	// Reason says why it is not active.
+	// Reason says why it is not active, or what it is not used for.
 	Reason    string `json:"reason,omitempty"`
 	Fallbacks uint64 `json:"fallbacks"`
 }

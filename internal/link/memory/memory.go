@@ -17,8 +17,8 @@ type Link struct {
 	clock link.Clock
 	delay time.Duration
 
-	mu     sync.Mutex
-	port   link.Port // nil unless started and not closed
+	mu   sync.Mutex
+	port link.Port // nil unless started and not closed
 }
 
 // Pair returns the two ends of a cable. Frames arrive after delay, and never within Send.

@@ -1,0 +1,214 @@
+package tunnel
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"sync"
+
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link/kernel"
+)
+
+const (
+	// The number of messages that one call receives.
+	dataSlots    = 32
+	controlSlots = 4
+
+	networkControlTOS = 0xc0 // class selector 6 (RFC 4594)
+)
+
+// linuxSocket is three UDP sockets, so that control frames share no buffer with data.
+//
+// Two are bound to the endpoint's address, and a filter steers each datagram by the frame inside.
+// The third only sends control frames. It has a port of its own, which makes them a flow of their own:
+// a receiver's GRO, which runs before any filter, then never joins them with data.
+type linuxSocket struct {
+	local         netip.AddrPort
+	data, control *inbox
+	controlOut    int
+	zones         sync.Map // the name of an IPv6 zone -> its index
+}
+
+func listen(local netip.AddrPort) (socket, error) {
+	if local.Addr().IsValid() {
+		return listenLinux(local)
+	}
+	s, err := listenLinux(netip.AddrPortFrom(netip.IPv6Unspecified(), local.Port()))
+	if errors.Is(err, unix.EAFNOSUPPORT) {
+		return listenLinux(netip.AddrPortFrom(netip.IPv4Unspecified(), local.Port()))
+	}
+	return s, err
+}
+
+func listenLinux(local netip.AddrPort) (socket, error) {
+	s := &linuxSocket{local: local, controlOut: -1}
+	if err := s.open(); err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *linuxSocket) open() (err error) {
+	// The first socket binds without SO_REUSEPORT, and allows it only afterwards. So it finds the
+	// address free or fails, and so does the first socket of a second daemon.
+	if s.data, err = s.openInbox(dataSlots, false); err != nil {
+		return err
+	}
+	if s.local, err = s.boundAddress(s.data.fd); err != nil {
+		return err
+	}
+	if err := unix.SetsockoptInt(s.data.fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1); err != nil {
+		return fmt.Errorf("share the port: %w", err)
+	}
+	if s.control, err = s.openInbox(controlSlots, true); err != nil {
+		return err
+	}
+	// The filter's result is a socket's place in the order of binding.
+	if err := kernel.Attach(s.data.fd, unix.SO_ATTACH_REUSEPORT_CBPF, kernel.ControlFilter(frame.VXLANHeaderLen, 1, 0)); err != nil {
+		return err
+	}
+	if s.controlOut, err = s.bind(0, false); err != nil {
+		return err
+	}
+	// Marks help where the underlay honours them. One of the two levels is not the socket's.
+	_ = unix.SetsockoptInt(s.controlOut, unix.IPPROTO_IP, unix.IP_TOS, networkControlTOS)
+	_ = unix.SetsockoptInt(s.controlOut, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, networkControlTOS)
+	kernel.Prioritize(s.controlOut)
+	return kernel.Attach(s.controlOut, unix.SO_ATTACH_FILTER, []bpf.Instruction{bpf.RetConstant{Val: 0}})
+}
+
+func (s *linuxSocket) openInbox(slots int, shared bool) (*inbox, error) {
+	fd, err := s.bind(s.local.Port(), shared)
+	if err != nil {
+		return nil, err
+	}
+	return newInbox(fd, slots)
+}
+
+// bind returns a socket on the endpoint's IP address and the given port, or -1.
+func (s *linuxSocket) bind(port uint16, shared bool) (int, error) {
+	family, isV6 := unix.AF_INET, s.local.Addr().Is6()
+	if isV6 {
+		family = unix.AF_INET6
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return -1, fmt.Errorf("open socket: %w", err)
+	}
+	kernel.GrowBuffers(fd)
+	// A frame too long for the underlay is fragmented, not lost: a bridge cannot tell its sender.
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
+	if isV6 {
+		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0)
+		// Tunnels may leave the checksum out over IPv6 too (RFC 6935).
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_NO_CHECK6_RX, 1)
+	}
+	if err == nil && shared {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1)
+	}
+	if err == nil {
+		err = unix.Bind(fd, s.sockaddr(netip.AddrPortFrom(s.local.Addr(), port)))
+	}
+	if err != nil {
+		unix.Close(fd)
+		return -1, fmt.Errorf("bind: %w", err)
+	}
+	return fd, nil
+}
+
+func (s *linuxSocket) boundAddress(fd int) (netip.AddrPort, error) {
+	name, err := unix.Getsockname(fd)
+	switch name := name.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrPortFrom(s.local.Addr(), uint16(name.Port)), nil
+	case *unix.SockaddrInet6:
+		return netip.AddrPortFrom(s.local.Addr(), uint16(name.Port)), nil
+	default:
+		return netip.AddrPort{}, fmt.Errorf("read the bound port: %w", err)
+	}
+}
+
+func (s *linuxSocket) sockaddr(address netip.AddrPort) unix.Sockaddr {
+	if ip := address.Addr(); ip.Is6() {
+		return &unix.SockaddrInet6{Addr: ip.As16(), Port: int(address.Port()), ZoneId: s.zoneIndex(ip.Zone())}
+	}
+	return &unix.SockaddrInet4{Addr: address.Addr().As4(), Port: int(address.Port())}
+}
+
+// zoneIndex returns the interface of a link-local address, or zero. Only a zone's first use asks the kernel.
+func (s *linuxSocket) zoneIndex(zone string) uint32 {
+	if zone == "" {
+		return 0
+	}
+	if known, ok := s.zones.Load(zone); ok {
+		return known.(uint32)
+	}
+	index, _ := strconv.ParseUint(zone, 10, 32)
+	if device, err := net.InterfaceByName(zone); err == nil {
+		index = uint64(device.Index)
+	}
+	s.zones.Store(zone, uint32(index))
+	return uint32(index)
+}
+
+func (s *linuxSocket) start(newReceiver func() *receiver) {
+	s.data.start(newReceiver())
+	s.control.start(newReceiver())
+}
+
+func (s *linuxSocket) address() netip.AddrPort { return s.local }
+
+// pathMTU connects a socket, which looks up the route and sends nothing.
+func (s *linuxSocket) pathMTU(to netip.AddrPort) int {
+	family, level, option := unix.AF_INET, unix.IPPROTO_IP, unix.IP_MTU
+	if to.Addr().Is6() {
+		family, level, option = unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_MTU
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0
+	}
+	defer unix.Close(fd)
+	if unix.Connect(fd, s.sockaddr(to)) != nil {
+		return 0
+	}
+	mtu, _ := unix.GetsockoptInt(fd, level, option)
+	return mtu
+}
+
+// probeGSO asks, since a kernel without GSO would ignore the request and send one huge datagram.
+func (s *linuxSocket) probeGSO() error {
+	_, err := unix.GetsockoptInt(s.data.fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT)
+	return err
+}
+
+// setGRO sets both sockets, as the kernel asks either of them whether to join a flow.
+func (s *linuxSocket) setGRO(on bool) error {
+	value := 0
+	if on {
+		value = 1
+	}
+	if err := unix.SetsockoptInt(s.data.fd, unix.IPPROTO_UDP, unix.UDP_GRO, value); err != nil {
+		return err
+	}
+	return unix.SetsockoptInt(s.control.fd, unix.IPPROTO_UDP, unix.UDP_GRO, value)
+}
+
+func (s *linuxSocket) overflows() uint64 {
+	return uint64(kernel.Overflows(s.data.fd)) + uint64(kernel.Overflows(s.control.fd))
+}
+
+func (s *linuxSocket) close() {
+	s.data.close()
+	s.control.close()
+	if s.controlOut >= 0 {
+		unix.Close(s.controlOut)
+	}
+}
