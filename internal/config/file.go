@@ -34,8 +34,7 @@ func Reparse(filename string, data []byte, running *Switch) (Switch, error) {
 	}
 	s := blank()
 	SwitchKeys.Read(top, root.Filter(yamlfile.IsSetting), &s)
-	s.DeriveMACs()
-	s.NumberPorts(running)
+	s.Complete(running)
 	s.Check(top)
 	if err := report.Err(); err != nil {
 		return Switch{}, err
@@ -48,15 +47,6 @@ func blank() Switch {
 	s := Default("")
 	s.MAC = frame.MAC{}
 	return s
-}
-
-// DeriveMACs gives the switch and each built-in host that has no MAC the one that its name yields.
-func (s *Switch) DeriveMACs() {
-	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
-		if mac.IsZero() {
-			*mac = derived
-		}
-	})
 }
 
 func (s *Switch) eachMAC(visit func(mac *frame.MAC, derived frame.MAC)) {

@@ -14,6 +14,9 @@ import (
 // MinMTU is the least that IPv4 needs (RFC 791).
 const MinMTU = 68
 
+// MaxDescription is the size of ifAlias in most switches, in bytes.
+const MaxDescription = 255
+
 // MaxDelay bounds the delay and the jitter of an impairment.
 const MaxDelay = 10 * time.Second
 
@@ -22,7 +25,7 @@ var PortKeys = yamlfile.Object[Port]{
 	yamlfile.Key("number", "The number in the port ID. Default: the digits that end the name, else the lowest free one.",
 		yamlfile.Int(1, stp.MaxPortNumber).OrUnset(), func(p *Port) *stp.PortNumber { return &p.Number }),
 	yamlfile.Key("description", "Free text.",
-		yamlfile.Text(255), func(p *Port) *string { return &p.Description }),
+		yamlfile.Text(MaxDescription), func(p *Port) *string { return &p.Description }),
 	yamlfile.Key("enabled", "With false, the port is shut down.",
 		yamlfile.Bool, func(p *Port) *bool { return &p.Enabled }),
 	yamlfile.Key("mtu", "The largest payload of a frame.",

@@ -14,7 +14,6 @@ import (
 // The limits on one switch.
 const (
 	MaxPorts         = int(stp.MaxPortNumber)
-	MaxInstances     = 64 // 802.1Q 13.14
 	MaxUsers         = 256
 	MaxStaticEntries = 16384
 	MaxFDBEntries    = 1 << 24
@@ -58,7 +57,7 @@ var (
 		Name:  func(p *Port) *string { return &p.Name },
 	}
 	instancesTable = yamlfile.Table[stp.TreeID, Instance]{
-		Key: treeValue, Of: instanceKeys, Fresh: Instance{Priority: stp.DefaultBridgePriority}, Limit: MaxInstances,
+		Key: treeValue, Of: instanceKeys, Fresh: Instance{Priority: stp.DefaultBridgePriority}, Limit: stp.MaxInstances,
 	}
 	vlanTreesTable = yamlfile.Table[frame.VLAN, VLANTree]{
 		Key: vlanValue, Of: vlanTreeKeys, Fresh: VLANTree{Enabled: true}, Limit: int(frame.MaxVLAN),

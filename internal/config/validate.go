@@ -12,6 +12,7 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/internal/text"
 	"github.com/vswitch-fabric/fabric/internal/yamlfile"
 )
@@ -38,11 +39,7 @@ func (s *Switch) Check(at *yamlfile.Place) {
 	s.STP.checkTimers(at.Key("stp"))
 	s.STP.checkInstances(at.Key("stp").Key("instances"))
 
-	ports := make(map[string]*Port, len(s.Ports))
-	for i := range s.Ports {
-		ports[s.Ports[i].Name] = &s.Ports[i]
-	}
-	owners := owners{}
+	ports, owners := s.portsByName(), owners{}
 	for i := range s.Ports {
 		p := &s.Ports[i]
 		place := at.Key("ports").Key(p.Name)
@@ -52,6 +49,14 @@ func (s *Switch) Check(at *yamlfile.Place) {
 		owners.check(place, p)
 	}
 	s.FDB.checkStatic(at.Key("fdb").Key("static"), ports)
+}
+
+func (s *Switch) portsByName() map[string]*Port {
+	ports := make(map[string]*Port, len(s.Ports))
+	for i := range s.Ports {
+		ports[s.Ports[i].Name] = &s.Ports[i]
+	}
+	return ports
 }
 
 func (l Listen) check(at *yamlfile.Place) {
@@ -81,7 +86,7 @@ func (s *STP) checkTimers(at *yamlfile.Place) {
 
 func (s *STP) checkInstances(at *yamlfile.Place) {
 	ids := slices.Sorted(maps.Keys(s.Instances))
-	if len(ids) > MaxInstances {
+	if len(ids) > stp.MaxInstances {
 		return
 	}
 	for i, id := range ids {

@@ -21,10 +21,10 @@ import (
 var (
 	// NameValue is the name of a lab, node, port or user. It is safe as a file name, in a terminal
 	// and in a shell, and cannot be taken for a flag.
-	NameValue = matching(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$`,
+	NameValue = yamlfile.Matching(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$`,
 		`a name of up to 63 ASCII letters, digits, "-", "_" and "." that starts with a letter or digit`)
 	// DeviceValue is the name of a network device.
-	DeviceValue = matching(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$`, `a device name of up to 15 ASCII letters, digits, "-", "_" and "."`)
+	DeviceValue = yamlfile.Matching(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$`, `a device name of up to 15 ASCII letters, digits, "-", "_" and "."`)
 	// VNIValue is a VXLAN network identifier.
 	VNIValue = yamlfile.Int(1, frame.MaxVNI)
 )
@@ -42,16 +42,10 @@ var (
 	textOrNumberShape = yamlfile.Schema{Types: []string{"string", "number"}}
 )
 
-func matching(pattern, want string) yamlfile.Value[string] {
-	v := yamlfile.String(want, regexp.MustCompile(pattern).MatchString)
-	v.Shape.Pattern = pattern
-	return v
-}
-
 var passwordHash = regexp.MustCompile(`"\$2[^"]*"`)
 
 func passwordHashValue() yamlfile.Value[string] {
-	v := matching(`^\$2[aby]\$[0-9]{2}\$[./A-Za-z0-9]{53}$`, "a bcrypt hash, as `htpasswd -nB USER` prints after the colon")
+	v := yamlfile.Matching(`^\$2[aby]\$[0-9]{2}\$[./A-Za-z0-9]{53}$`, "a bcrypt hash, as `htpasswd -nB USER` prints after the colon")
 	v.Secret = true
 	return v
 }

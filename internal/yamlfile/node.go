@@ -48,6 +48,24 @@ func (n *Node) Is(kind Kind) bool { return n != nil && n.Kind == kind }
 // Get returns the value of a key, or nil. n may be nil or of any shape.
 func (n *Node) Get(key string) *Node { return n.entry(key).Value }
 
+// LineOf returns the line of a key, or zero.
+func (n *Node) LineOf(key string) int { return n.entry(key).Line }
+
+// Size returns the number of values in n, which may be nil.
+func (n *Node) Size() int {
+	if n == nil {
+		return 0
+	}
+	size := 1
+	for _, item := range n.Items {
+		size += item.Size()
+	}
+	for _, e := range n.Entries {
+		size += e.Value.Size()
+	}
+	return size
+}
+
 // Pairs returns the entries of n, which may be nil or of any shape.
 func (n *Node) Pairs() []Entry {
 	if n == nil {

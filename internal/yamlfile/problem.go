@@ -199,5 +199,8 @@ func shorten(s string, limit int) string {
 	return strings.ToValidUTF8(s[:limit], "") + "..."
 }
 
+// Failed reports whether the file has a problem anywhere.
+func (p *Place) Failed() bool { return len(p.report.problems) > 0 }
+
 // Full reports whether further problems would go unlisted, so that a costly message can be spared.
 func (p *Place) Full() bool { return p.report.more }

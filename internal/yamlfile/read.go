@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -43,6 +44,20 @@ func Read(filename string, data []byte) (*Node, error) {
 		return nil, Problems{*problem}
 	}
 	return root, nil
+}
+
+// ReadValue parses a value from a command line. It is YAML if it stands in brackets or quotes, and
+// else a scalar as it is.
+func ReadValue(s string) (*Node, error) {
+	trimmed := strings.TrimSpace(s)
+	if trimmed == "" || !slices.Contains([]string{"{}", "[]", `""`, "''"}, trimmed[:1]+trimmed[len(trimmed)-1:]) {
+		return &Node{Kind: Scalar, Text: s}, nil
+	}
+	root, problem := read([]byte("value: " + trimmed))
+	if problem != nil {
+		return nil, errors.New(problem.Message)
+	}
+	return root.Get("value"), nil
 }
 
 func read(data []byte) (*Node, *Problem) {

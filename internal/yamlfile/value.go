@@ -2,6 +2,7 @@ package yamlfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -222,6 +223,13 @@ func String(want string, valid func(string) bool) Value[string] {
 		Valid:  valid,
 		Shape:  Schema{Types: []string{"string", "number", "boolean"}},
 	}
+}
+
+// Matching is text that matches a pattern, which must mean the same in Go and in JSON Schema.
+func Matching(pattern, want string) Value[string] {
+	v := String(want, regexp.MustCompile(pattern).MatchString)
+	v.Shape.Pattern = pattern
+	return v
 }
 
 // Text is one line of free text, of at most limit bytes.

@@ -1,0 +1,105 @@
+package topology
+
+import (
+	"fmt"
+	"net"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/yamlfile"
+)
+
+var attachmentKeys = []string{"tunnel", "tap", "interface", "host"}
+
+// buildBridges reads the config of each switch and hub, and completes the lab's nodes.
+func (p *parser) buildBridges() {
+	for _, d := range p.drafts {
+		if d.Kind != KindHost {
+			p.buildBridge(d)
+		}
+		p.lab.Nodes = append(p.lab.Nodes, d.Node)
+	}
+}
+
+func (p *parser) buildBridge(d *draft) {
+	settings := only(d.settings, bridgeKeyNames).Without("ports")
+	if ports := p.gatherPorts(d); len(ports.Entries) > 0 {
+		settings = yamlfile.Overlay(settings, mapping(d.own.LineOf("ports"), "ports", ports))
+	}
+	d.at = d.at.Holding(settings)
+	d.bridge = config.Default(d.Name)
+	d.bridge.Kind = config.Kind(d.Kind)
+	bridgeKeys.Read(d.at, settings, &d.bridge)
+
+	for _, e := range settings.Get("listen").Pairs() {
+		if e.Key != "tunnel" {
+			d.at.Key("listen").Key(e.Key).Errorf("the lab picks this address; only listen.tunnel can be set, for peers outside the lab")
+		}
+	}
+	if settings.Get("listen").Get("tunnel") != nil {
+		d.TunnelAddress = d.bridge.Listen.Tunnel
+	} else if i := slices.IndexFunc(d.bridge.Ports, func(port config.Port) bool { return port.Tunnel != nil }); i >= 0 {
+		// A VXLAN device sends to the port that it listens on.
+		_, port, _ := net.SplitHostPort(d.bridge.Ports[i].Tunnel.Remote)
+		d.TunnelAddress = ":" + port
+	}
+	if _, port, _ := net.SplitHostPort(d.TunnelAddress); port == "0" {
+		d.at.Key("listen").Key("tunnel").Errorf("peers cannot find port 0; give a fixed port")
+	}
+}
+
+// gatherPorts lays each port's settings in order: implied ones, inherited ones, its link's, the node's own.
+func (p *parser) gatherPorts(d *draft) *yamlfile.Node {
+	at, own := d.at.Key("ports"), d.own.Get("ports")
+	at.Expect(own, yamlfile.Map)
+	implied, links := &yamlfile.Node{Kind: yamlfile.Map, Entries: d.implied}, &yamlfile.Node{Kind: yamlfile.Map, Entries: d.links}
+	// Inherited settings make no port of their own, unless they also attach it.
+	gathered := d.settings.Get("ports").Filter(func(e yamlfile.Entry) bool {
+		_, cabled := p.cabled[state.Endpoint{Switch: d.Name, Port: e.Key}]
+		attachment := only(e.Value, attachmentKeys).Pairs()
+		switch {
+		case cabled && len(attachment) > 0:
+			at.Key(e.Key).Key(attachment[0].Key).Errorf("the link on line %d already uses this port; remove one of the two",
+				p.cabled[state.Endpoint{Switch: d.Name, Port: e.Key}])
+		case !cabled && len(attachment) == 0 && !at.Full() && own.Get(e.Key) != nil:
+			at.Key(e.Key).Errorf("no link uses this port; add one, or give the port a tunnel, tap, interface or host")
+		}
+		return cabled || len(attachment) > 0
+	})
+	return yamlfile.Overlay(implied, gathered, links, own.Without())
+}
+
+// check validates the configs as they will run, and what must be unique in the lab.
+func (p *parser) check(nodes *yamlfile.Place) {
+	bridges := slices.DeleteFunc(slices.Clone(p.drafts), func(d *draft) bool { return d.Kind == KindHost })
+	if len(bridges) == 0 {
+		nodes.Errorf("the lab has only hosts; add a switch and cable them to it")
+	}
+	if nodes.Failed() {
+		return
+	}
+	macs, hosts := map[frame.MAC]string{}, map[string]string{}
+	for i, cfg := range p.lab.place(Placement{}) {
+		at := bridges[i].at
+		cfg.Check(at)
+		if owner, taken := macs[cfg.MAC]; taken {
+			at.Key("mac").Errorf("%s has the same MAC; bridge IDs must differ", owner)
+		}
+		macs[cfg.MAC] = cfg.Name
+		for _, port := range cfg.Ports {
+			if port.Host == nil {
+				continue
+			}
+			name, here := port.Host.Name, fmt.Sprintf("%s:%s", cfg.Name, port.Name)
+			if other, taken := hosts[name]; taken {
+				at.Key("ports").Key(port.Name).Errorf("the host on %s is also called %s; rename one", other, name)
+			}
+			hosts[name] = here
+			if node := p.nodes[name]; node != nil && node.Host != nil {
+				node.Host.MTU = port.MTU
+			}
+		}
+	}
+}
