@@ -91,8 +91,8 @@ func (b *Bridge) commit(c *change) {
 
 	b.stp.Configure(now, b.stpConfig())
 	for _, p := range b.ports {
-		// Disabling a port, or its guard, is a way to free it.
-		if p.tripped && (!p.config.Enabled || !b.guards(p.config).BPDUGuard) {
+		// As on other switches, disabling a port frees it from BPDU guard.
+		if p.tripped && !p.config.Enabled {
 			b.stp.ClearGuard(now, p.config.Number)
 		}
 		b.refresh(p, now)

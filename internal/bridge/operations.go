@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
@@ -35,14 +36,16 @@ func (b *Bridge) SetCable(name string, to link.Cable) error {
 		return nil
 	}
 	b.emit(state.Event{Kind: state.EventCable, Port: name, From: string(from), To: string(to), Message: name + ": the cable " + deed})
-	if p.unplugged = to == link.Unplugged; p.unplugged {
+	p.unplugged = to == link.Unplugged
+	if p.bfd != nil {
+		p.bfd.Resend()
+	}
+	if p.bfd != nil && p.unplugged {
 		// BFD stands in for the loss of light, which no cut or impairment would hold back.
 		defer cable.Impair(cable.Impairment())
 		cable.Impair(link.Impairment{})
 		cable.Set(link.Plugged)
 		b.react()
-	} else if p.bfd != nil {
-		p.bfd.Resend()
 	}
 	cable.Set(to)
 	b.react()
@@ -55,10 +58,7 @@ func (b *Bridge) Impair(name string, impairment link.Impairment) error {
 	if err != nil {
 		return err
 	}
-	// An impairment is held to the same rules wherever it comes from.
-	trial := b.config.Clone()
-	trial.Port(name).Impair = impairment
-	if err := trial.Validate(); err != nil {
+	if err := config.ValidateImpairment(impairment); err != nil {
 		return state.Refuse(state.ErrInvalid, err)
 	}
 	p.device.cable.Impair(impairment)

@@ -1,6 +1,8 @@
 package bridge
 
 import (
+	"context"
+	"errors"
 	"fmt"
 
 	"github.com/vswitch-fabric/fabric/internal/link/host"
@@ -21,4 +23,43 @@ func (b *Bridge) Ping(request state.Ping, report func(state.Echo), done func()) 
 		}
 	}
 	return nil, state.Refuse(state.ErrNotFound, fmt.Errorf("%s has no built-in host %q; %s", b.config.Name, request.Host, text.Suggest(request.Host, names)))
+}
+
+// MaxQueuedEchoes is how many results wait for a slow caller of Ping. Duplicates, which a loop makes
+// without end, may take half of the places.
+const MaxQueuedEchoes = 8192
+
+var errSlowReader = state.Refuse(state.ErrLimit, errors.New("the results of the ping are not being read; use a longer interval"))
+
+// Ping has a built-in host send echo requests, and calls report with each result before it returns.
+func (l *Loop) Ping(ctx context.Context, request state.Ping, report func(state.Echo)) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	echoes := make(chan state.Echo, MaxQueuedEchoes)
+	enqueue := func(echo state.Echo) {
+		if echo.Duplicate && len(echoes) >= MaxQueuedEchoes/2 {
+			return
+		}
+		select {
+		case echoes <- echo:
+		default:
+			fail(errSlowReader)
+		}
+	}
+	var stop func()
+	err := l.call(ctx, func() (err error) {
+		stop, err = l.bridge.Ping(request, enqueue, func() { close(echoes) })
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, stop)()
+	for echo := range echoes {
+		report(echo)
+	}
+	if l.stopped.Err() != nil {
+		return errStopped
+	}
+	return context.Cause(ctx)
 }

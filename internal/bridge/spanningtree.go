@@ -33,7 +33,11 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 		guardsChanged = b.program()
 	}
 	for _, flush := range effects.Flushes {
-		if p := b.portByNumber(flush.Port); p != nil {
+		switch p := b.portByNumber(flush.Port); {
+		case p == nil:
+		case flush.Ageing != 0:
+			p.plane.ShortenAging(flush.Ageing)
+		default:
 			p.plane.Flush(*flush.VLANs)
 		}
 	}

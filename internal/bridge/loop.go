@@ -1,0 +1,169 @@
+package bridge
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/link/packet"
+	"github.com/vswitch-fabric/fabric/internal/link/tap"
+	"github.com/vswitch-fabric/fabric/internal/link/tunnel"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+var errStopped = state.Refuse(state.ErrUnavailable, errors.New("the switch is stopping"))
+
+// Loop runs a Bridge on real links and the wall clock. One goroutine owns the bridge, and every
+// operation is a message to it. The methods are safe for concurrent use, and mark their refusals
+// with state.Refuse.
+type Loop struct {
+	bridge   *Bridge
+	endpoint *tunnel.Endpoint
+	feed     *feed
+
+	wake    chan struct{}
+	calls   chan func()
+	stopped context.Context
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	applying sync.Mutex // held from opening a config's devices until it is in force
+	config   atomic.Pointer[config.Switch]
+	close    func() error
+}
+
+// Start opens the tunnel socket and every port of cfg, and runs the bridge until Close.
+func Start(cfg config.Switch, log *slog.Logger) (*Loop, error) {
+	endpoint, err := tunnel.Listen(cfg.Listen.Tunnel, cfg.Offload)
+	if err != nil {
+		return nil, err
+	}
+	l := &Loop{endpoint: endpoint, wake: make(chan struct{}, 1), calls: make(chan func())}
+	l.stopped, l.stop = context.WithCancel(context.Background())
+	l.close = sync.OnceValue(l.shutDown)
+	// The feed outlives the bridge, so that readers hear its last events.
+	feedStopped, stopFeed := context.WithCancel(context.Background())
+	l.feed = newFeed(feedStopped)
+	events := l.feed.events(context.Background(), false)
+	l.workers.Go(func() { logEvents(log, events) })
+
+	l.bridge, err = New(cfg, Options{
+		Clock: link.WallClock{}, Open: l.opener(cfg.Offload), Seed: rand.Uint64(),
+		Wake: func() { signal(l.wake) }, OnEvent: l.feed.publish,
+	})
+	if err != nil {
+		stopFeed()
+		return nil, errors.Join(err, l.Close())
+	}
+	l.config.Store(new(l.bridge.config))
+	l.workers.Go(func() {
+		defer stopFeed()
+		l.run()
+	})
+	return l, nil
+}
+
+func (l *Loop) opener(offloads link.Offloads) func(*config.Port) (link.Link, error) {
+	return func(p *config.Port) (link.Link, error) {
+		switch p.Kind() {
+		case link.KindTAP:
+			return tap.Open(p.TAP, p.MTU, offloads)
+		case link.KindInterface:
+			return packet.Open(p.Interface, offloads)
+		default:
+			return l.endpoint.Open(p.Tunnel.Remote, p.Tunnel.VNI, p.Tunnel.RemoteVNI)
+		}
+	}
+}
+
+// run has one timer for all protocols, so an idle bridge wakes only when one of them has work.
+func (l *Loop) run() {
+	defer l.bridge.Close()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-l.stopped.Done():
+			return
+		case call := <-l.calls:
+			call()
+		case <-l.wake:
+		case <-timer.C:
+		}
+		next := l.bridge.Step(time.Now())
+		l.feed.announce(l.bridge.takeChanged)
+		if next.IsZero() {
+			timer.Stop()
+		} else {
+			timer.Reset(time.Until(next))
+		}
+	}
+}
+
+// Close tells the neighbours, releases every device and ends every subscription.
+func (l *Loop) Close() error { return l.close() }
+
+func (l *Loop) shutDown() error {
+	l.stop()
+	l.workers.Wait()
+	return l.endpoint.Close()
+}
+
+// call runs f on the loop. If it returns an error of its own, f has not run.
+func (l *Loop) call(ctx context.Context, f func() error) error {
+	result := make(chan error, 1)
+	select {
+	case l.calls <- func() { result <- f() }:
+		return <-result
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-l.stopped.Done():
+		return errStopped
+	}
+}
+
+// Config returns a copy of the config in force, with every port numbered.
+func (l *Loop) Config() config.Switch { return l.config.Load().Clone() }
+
+// Apply makes cfg the running config, or fails and changes nothing. It checks cfg and opens its new
+// devices, then calls commit, if there is one, and only then changes the bridge. All that can block
+// happens beside the control loop.
+func (l *Loop) Apply(ctx context.Context, cfg config.Switch, commit func() error) error {
+	l.applying.Lock()
+	defer l.applying.Unlock()
+	if l.stopped.Err() != nil {
+		return errStopped
+	}
+	running := l.config.Load()
+	if cfg.Listen.Tunnel != running.Listen.Tunnel {
+		return state.Refuse(state.ErrInvalid, errors.New("listen.tunnel cannot change while the switch runs; restart it"))
+	}
+	change, err := prepare(running, cfg, &Options{Clock: link.WallClock{}, Open: l.opener(cfg.Offload)})
+	if err != nil {
+		return err
+	}
+	if err = ctx.Err(); err == nil && commit != nil {
+		err = commit()
+	}
+	if err == nil {
+		// What has been saved must come into force, even if the caller has gone.
+		err = l.call(context.WithoutCancel(ctx), func() error {
+			if cfg.Offload != running.Offload {
+				l.endpoint.SetOffloads(cfg.Offload)
+			}
+			l.bridge.commit(change)
+			l.config.Store(&change.config)
+			return nil
+		})
+	}
+	if err != nil {
+		change.abandon()
+	}
+	return err
+}
