@@ -90,6 +90,7 @@ func (b *Bridge) commit(c *change) {
 	b.ports = ports
 
 	b.stp.Configure(now, b.stpConfig())
+	b.configureSnooping(now)
 	for _, p := range b.ports {
 		// As on other switches, disabling a port frees it from BPDU guard.
 		if p.tripped && !p.config.Enabled {
@@ -132,6 +133,7 @@ func (b *Bridge) removePort(p *port, now time.Time) {
 	b.sayFarewell(p, now)
 	b.plane.RemovePort(p.plane)
 	b.inbox.forget(p.config.Number)
+	b.forgetSnooped(p, now)
 	// The engine knows ports by their numbers alone, and must not take a new port for this one.
 	b.stp.SetPortUp(now, p.config.Number, false)
 	b.stp.ClearGuard(now, p.config.Number)

@@ -37,11 +37,12 @@ type Options struct {
 // Bridge is one 802.1Q bridge, or a hub. Its links may deliver frames from any goroutine, but only
 // one goroutine may call its methods.
 type Bridge struct {
-	options Options
-	random  *rand.Rand
-	inbox   *inbox
-	plane   *dataplane.Plane
-	stp     *stp.Engine
+	options  Options
+	random   *rand.Rand
+	inbox    *inbox
+	plane    *dataplane.Plane
+	stp      *stp.Engine
+	snooping *snooping // nil while it is off
 
 	config   config.Switch
 	ports    []*port // by number
@@ -97,7 +98,7 @@ func (b *Bridge) Step(now time.Time) (next time.Time) {
 			break
 		}
 	}
-	next = b.stp.Deadline()
+	next = earliest(b.stp.Deadline(), b.runSnooping(now))
 	for _, p := range b.ports {
 		b.runLLDP(p, now)
 		next = earliest(next, p.lldp.Deadline())
@@ -151,6 +152,8 @@ func (b *Bridge) receive(p *port, in *input, now time.Time) {
 		err = b.receiveBPDU(p, in.frame.Data, now)
 	case protocol == dataplane.LLDP:
 		err = b.receiveLLDP(p, in.frame.Data, now)
+	case protocol == dataplane.Snoop:
+		b.receiveSnooped(p, in, now)
 	}
 	if err != nil {
 		p.plane.Dropped(drop.BadControl, 1)

@@ -118,6 +118,7 @@ func (b *Bridge) ClearCounters(name string) error {
 	}
 	if name == "" {
 		b.plane.FDB().ClearCounters()
+		b.clearSnoopingCounters()
 	}
 	b.changed = true
 	return nil

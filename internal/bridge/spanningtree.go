@@ -29,9 +29,11 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 		b.treesStirred = true
 	}
 	effects := b.stp.Advance(now)
-	if effects.StatesChanged || b.stale {
+	programmed := effects.StatesChanged || b.stale
+	if programmed {
 		guardsChanged = b.program()
 	}
+	b.followTrees(&effects, programmed, now)
 	for _, flush := range effects.Flushes {
 		switch p := b.portByNumber(flush.Port); {
 		case p == nil:

@@ -40,6 +40,7 @@ func (b *Bridge) State() state.Switch {
 		Trees:         []state.Tree{},
 		Ports:         make([]state.Port, len(b.ports)),
 		FDB:           b.plane.FDB().Summary(),
+		Snooping:      b.snoopingState(),
 	}
 	if region := b.config.STP.Region; s.Mode == stp.ModeMSTP {
 		s.Region = &state.Region{Name: region.Name, Revision: region.Revision, Digest: b.stp.Digest().String()}

@@ -119,6 +119,7 @@ func (e *Engine) SetPort(number stp.PortNumber, edge bool, forwarding frame.VLAN
 		p = &port{}
 		e.ports[number] = p
 	}
+	wasEdge := p.edge
 	if p.edge = edge; p.forwarding == forwarding {
 		return
 	}
@@ -140,6 +141,19 @@ func (e *Engine) SetPort(number stp.PortNumber, edge bool, forwarding frame.VLAN
 	if !lost.IsEmpty() {
 		e.removeMembers(number, &lost)
 	}
+	if !wasEdge {
+		e.TopologyChanged(&lost, now)
+	}
+}
+
+// HasQuerier reports whether any VLAN has one. Until then, a topology change means nothing.
+func (e *Engine) HasQuerier() bool {
+	for _, d := range e.domains {
+		if d.hasQuerier() {
+			return true
+		}
+	}
+	return false
 }
 
 // TopologyChanged says that members and routers in some VLANs may now be behind other ports.
