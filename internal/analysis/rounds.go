@@ -50,12 +50,7 @@ func Rounds(switches []state.Switch, segments []Segment, id stp.TreeID) RoundTab
 	return table
 }
 
-func (n *node) rootID() stp.BridgeID {
-	if n.msti {
-		return n.best.regionalRoot
-	}
-	return n.best.root
-}
+func (n *node) rootID() stp.BridgeID { return rootOf(n, n.best) }
 
 // String prints a line a round. Where all switches are named by one word and a number, as b10 and
 // b20 are, the number alone stands for each.

@@ -1,0 +1,127 @@
+package analysis
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+// Severity says whether a finding fails the check.
+type Severity string
+
+// The severities.
+const (
+	Fault  Severity = "fault"
+	Advice Severity = "advice"
+)
+
+// Kind is a kind of finding.
+type Kind string
+
+// The kinds of finding.
+const (
+	Unreachable        Kind = "unreachable"
+	Loop               Kind = "loop"
+	Partition          Kind = "partition"
+	OneWayLink         Kind = "one-way-link"
+	GuardTripped       Kind = "guard"
+	NativeVLANMismatch Kind = "native-vlan-mismatch"
+	MTUMismatch        Kind = "mtu-mismatch"
+	RegionMismatch     Kind = "region-mismatch"
+	VLANSplit          Kind = "vlan-split"
+	Diameter           Kind = "diameter"
+	SplitRoot          Kind = "split-root"
+	WrongTree          Kind = "wrong-tree"
+	MACFlap            Kind = "mac-flap"
+	LinkDown           Kind = "link-down"
+	SinglePoint        Kind = "single-point-of-failure"
+)
+
+// Finding is something wrong with a fabric, or worth knowing.
+type Finding struct {
+	Severity Severity `json:"severity"`
+	Kind     Kind     `json:"kind"`
+	Places   []string `json:"places"` // each a SWITCH or a SWITCH:PORT
+	Message  string   `json:"message"`
+	Mend     string   `json:"mend"`
+	// Commands carry out the mend, where commands can.
+	Commands []string `json:"commands,omitempty"`
+}
+
+// Absence is a switch of the inventory that gave no state.
+type Absence struct {
+	Switch string
+	Err    error
+}
+
+// checker holds what the checks share.
+type checker struct {
+	*Survey
+	segments []Segment
+	solved   *network
+	findings []Finding
+}
+
+// Check returns the fabric's faults, causes before their symptoms, and then advice.
+func (s *Survey) Check(absent ...Absence) []Finding {
+	c := &checker{Survey: s, segments: s.Segments()}
+	c.solved = s.network(c.segments)
+	for _, a := range absent {
+		c.add(Finding{
+			Fault, Unreachable, []string{a.Switch},
+			fmt.Sprintf("%s does not answer, so the rest is checked without it: %v.", a.Switch, a.Err),
+			"Start it, or take it out of the inventory.", []string{command("node", "start", a.Switch)},
+		})
+	}
+	for _, check := range []func(){
+		c.loops, c.oneWayLinks, c.guards, c.downLinks, c.nativeVLANs, c.mtus, c.regions, c.splitVLANs,
+		c.diameters, c.splitRoots, c.wrongTrees, c.flaps, c.singlePoints,
+	} {
+		check()
+	}
+	slices.SortStableFunc(c.findings, func(a, b Finding) int { return a.rank() - b.rank() })
+	return c.findings
+}
+
+func (f Finding) rank() int {
+	if f.Severity == Fault {
+		return 0
+	}
+	return 1
+}
+
+// Faults counts the findings that fail a check.
+func Faults(findings []Finding) (n int) {
+	for _, f := range findings {
+		if f.Severity == Fault {
+			n++
+		}
+	}
+	return n
+}
+
+func (c *checker) add(f Finding) { c.findings = append(c.findings, f) }
+
+// found reports whether there is a fault of one of the kinds.
+func (c *checker) found(kinds ...Kind) bool {
+	return slices.ContainsFunc(c.findings, func(f Finding) bool { return f.Severity == Fault && slices.Contains(kinds, f.Kind) })
+}
+
+func (c *checker) flaps() {
+	for i := range c.Switches {
+		sw := &c.Switches[i]
+		for _, flap := range sw.FDB.Flaps {
+			a, b := state.Endpoint{Switch: sw.Name, Port: flap.Ports[0]}, state.Endpoint{Switch: sw.Name, Port: flap.Ports[1]}
+			mend := "Follow the two ports: either two stations share the address, or something beyond them closes a loop."
+			if c.found(Loop) {
+				mend = "Break the loop."
+			}
+			c.add(Finding{
+				Fault, MACFlap, places(a, b),
+				fmt.Sprintf("%s in VLAN %d keeps moving between %s and %s: %d times so far.", flap.MAC, flap.VLAN, a, b, flap.Moves),
+				mend, nil,
+			})
+		}
+	}
+}

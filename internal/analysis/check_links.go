@@ -1,0 +1,231 @@
+package analysis
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// lldpPatience is how long a port may be heard by a neighbour that it does not hear itself.
+const lldpPatience = 65 * time.Second
+
+func (c *checker) oneWayLinks() {
+	for _, cable := range c.backbone() {
+		forth, back := c.lostOnTheWay(cable.A, cable.B), c.lostOnTheWay(cable.B, cable.A)
+		if (forth == "") == (back == "") {
+			continue
+		}
+		from, to := cable.A, cable.B
+		if forth == "" {
+			from, to = to, from
+		}
+		f := Finding{
+			Fault, OneWayLink, places(from, to),
+			fmt.Sprintf("Frames from %s do not reach %s, while the other direction works: %s.", place(from), place(to), forth+back),
+			"Mend that direction.", c.restoring(cable),
+		}
+		if f.Commands == nil {
+			f.Mend = fmt.Sprintf("Look for a firewall on the way to %s, and compare the remote address and VNI of the two ends.", to.Switch)
+		}
+		c.add(f)
+	}
+}
+
+// lostOnTheWay returns the evidence that frames do not get from one end of a cable to the other.
+func (c *checker) lostOnTheWay(from, to state.Endpoint) string {
+	sender, receiver := c.Port(from), c.Port(to)
+	if receiver != nil {
+		if in, _ := lostDirections(receiver); in {
+			return fmt.Sprintf("%s is set to drop what it receives", to)
+		}
+	}
+	if sender == nil {
+		return ""
+	}
+	if _, out := lostDirections(sender); out {
+		return fmt.Sprintf("%s is set to drop what it sends", from)
+	}
+	if sender.BFD != nil && sender.BFD.State == state.BFDInit {
+		return fmt.Sprintf("BFD on %s hears the far end, which does not hear it", from)
+	}
+	for _, tree := range c.Switch(from.Switch).Trees {
+		if port := tree.Port(from.Port); port != nil && port.Disputed && sender.Up {
+			return fmt.Sprintf("the far end ignores the better BPDUs of %s", from)
+		}
+	}
+	if receiver != nil && receiver.Up && receiver.LLDP.Enabled && len(receiver.LLDP.Neighbors) == 0 && sender.LLDP.Enabled {
+		for _, neighbor := range sender.LLDP.Neighbors {
+			if c.Switch(from.Switch).Time.Sub(neighbor.Discovered) > lldpPatience && neighbor.Updated.After(receiver.LastChange.Add(lldpPatience)) {
+				return fmt.Sprintf("%s hears LLDP from %s, which hears none", from, to)
+			}
+		}
+	}
+	return ""
+}
+
+// restoring returns the commands that undo what an operator has done to a cable.
+func (s *Survey) restoring(cable Cable) (commands []string) {
+	replugged := false
+	for _, end := range []state.Endpoint{cable.A, cable.B} {
+		port := s.Port(end)
+		if port == nil {
+			continue
+		}
+		if port.Cable != "" && port.Cable != link.Plugged && !replugged {
+			commands, replugged = append(commands, command("link", "up", end.String())), true
+		}
+		if port.DownReason == state.DownDisabled {
+			commands = append(commands, setting(end, "enabled", true).Command())
+		}
+		if port.Impairment.Loss >= 100 {
+			commands = append(commands, command("link", "impair", end.String(), "--clear"))
+		}
+	}
+	return commands
+}
+
+func (c *checker) guards() {
+	for end, port := range c.eachPort {
+		if port.DownReason == state.DownBPDUGuard {
+			c.add(Finding{
+				Fault, GuardTripped, places(end),
+				fmt.Sprintf("BPDU guard has shut %s: it is meant for hosts, and %s sent it a BPDU.", end, c.farName(end, "a bridge")),
+				"Remove that bridge, or turn the guard off if it belongs there. Then clear the guard.",
+				[]string{command("clear", "guard", end.String())},
+			})
+		}
+		sw := c.Switch(end.Switch)
+		for i := range sw.Trees {
+			if held := sw.Trees[i].Port(end.Port); held != nil && held.Inconsistent != "" {
+				c.heldPort(end, held, inTree(sw, sw.Trees[i].ID))
+				break
+			}
+		}
+	}
+}
+
+func (c *checker) heldPort(end state.Endpoint, held *state.TreePort, in string) {
+	switch held.Inconsistent {
+	case stp.RootInconsistent:
+		c.add(Finding{
+			Fault, GuardTripped, places(end),
+			fmt.Sprintf("Root guard blocks %s%s: %s offers a better way to the root %s.", end, in, c.farName(end, "its neighbour"), c.NameOf(held.Designated.RootID)),
+			"Raise the priority number of that root. If the root does belong on that side, turn the guard off.",
+			[]string{setting(end, "root-guard", false).Command()},
+		})
+	case stp.LoopInconsistent:
+		c.add(Finding{
+			Fault, GuardTripped, places(end),
+			fmt.Sprintf("Loop guard blocks %s%s: the BPDUs from %s have stopped, although the link is up.", end, in, c.farName(end, "its neighbour")),
+			"Look for a one-way link, or for a BPDU filter or STP turned off at the far end. The port recovers with the next BPDU.", nil,
+		})
+	case stp.NativeVLANInconsistent:
+		if peer, ok := c.Peer(end); ok && c.Device(peer.Switch).Kind == DeviceSwitch && nativesClash(c.Port(end), c.Port(peer)) {
+			return // nativeVLANs has more to say
+		}
+		c.add(Finding{
+			Fault, NativeVLANMismatch, places(end),
+			fmt.Sprintf("%s is blocked%s: untagged BPDUs arrive for another VLAN than its native VLAN %d.", end, in, c.Port(end).UntaggedVLAN),
+			"Give both ends the same native VLAN.", nil,
+		})
+	}
+}
+
+func (s *Survey) farName(end state.Endpoint, otherwise string) string {
+	if peer, ok := s.Peer(end); ok && !s.repeats(peer.Switch) {
+		return place(peer)
+	}
+	return otherwise
+}
+
+// downLinks reports each cable that carries nothing: as a fault if the fabric is in pieces without it.
+func (c *checker) downLinks() {
+	pieces := c.pieces()
+	for _, cable := range c.Cables {
+		if c.Carries(cable) {
+			continue
+		}
+		f := Finding{
+			Advice, LinkDown, places(cable.A, cable.B),
+			fmt.Sprintf("The link %s is down: %s.", cable, c.WhyDown(cable)), "Restore it.", c.restoring(cable),
+		}
+		if f.Commands == nil {
+			f.Mend = "See that the far end runs and can be reached."
+		}
+		explained := slices.ContainsFunc(c.findings, func(other Finding) bool {
+			return (other.Kind == OneWayLink || other.Kind == GuardTripped) && slices.ContainsFunc(other.Places, func(p string) bool { return slices.Contains(f.Places, p) })
+		})
+		if a, b := pieces.find(cable.A.Switch), pieces.find(cable.B.Switch); a != b && c.Switch(cable.B.Switch) != nil {
+			cutOff := slices.MinFunc([][]string{c.membersOf(pieces, b), c.membersOf(pieces, a)}, func(x, y []string) int { return len(x) - len(y) })
+			f.Severity, f.Kind = Fault, Partition
+			f.Message += fmt.Sprintf(" No other way leads to %s.", list(cutOff))
+			if explained && f.Commands == nil {
+				f.Mend = "Mend the fault above."
+			}
+		} else if explained {
+			continue
+		}
+		c.add(f)
+	}
+}
+
+// pieces returns the sets of devices that working cables join.
+func (c *checker) pieces() sets[string] {
+	pieces := sets[string]{}
+	for _, cable := range c.backbone() {
+		if c.Carries(cable) {
+			pieces.join(cable.A.Switch, cable.B.Switch)
+		}
+	}
+	return pieces
+}
+
+func (c *checker) membersOf(pieces sets[string], piece string) (names []string) {
+	for i := range c.Switches {
+		if name := c.Switches[i].Name; pieces.find(name) == piece {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// WhyDown says in a few words why a cable carries nothing.
+func (s *Survey) WhyDown(cable Cable) string {
+	best, bestRank := "", 0
+	for _, end := range []state.Endpoint{cable.A, cable.B} {
+		if port := s.Port(end); port != nil {
+			if reason, rank := whyPortDown(end, port); rank > bestRank {
+				best, bestRank = reason, rank
+			}
+		}
+	}
+	return best
+}
+
+// whyPortDown ranks a cause above what merely follows from one. A working port has rank zero.
+func whyPortDown(end state.Endpoint, port *state.Port) (reason string, rank int) {
+	switch {
+	case port.DownReason == state.DownDisabled:
+		return fmt.Sprintf("%s is disabled in its config", end), 3
+	case port.DownReason == state.DownUnplugged:
+		return fmt.Sprintf("the cable is unplugged at %s", end), 3
+	case port.DownReason == state.DownBPDUGuard:
+		return fmt.Sprintf("BPDU guard has shut %s", end), 3
+	case isCut(port):
+		return fmt.Sprintf("the cable is cut at %s", end), 3
+	case port.Up:
+		return "", 0
+	case port.Fault != "":
+		return fmt.Sprintf("%s reports %q", end, port.Fault), 2
+	case port.DownReason == state.DownPeer:
+		return fmt.Sprintf("the far end of %s has said that it is down", end), 1
+	case port.DownReason == state.DownBFD:
+		return fmt.Sprintf("BFD on %s gets no answer", end), 1
+	default:
+		return fmt.Sprintf("%s has no carrier", end), 1
+	}
+}

@@ -1,0 +1,216 @@
+package analysis
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// heardBy returns the ports of the fabric that a port hears through LLDP or STP.
+func (s *Survey) heardBy(end state.Endpoint) (heard []state.Endpoint) {
+	for _, neighbor := range s.Port(end).LLDP.Neighbors {
+		if sw := s.switchOf(neighbor); sw != nil && sw.Port(neighbor.PortID) != nil {
+			heard = append(heard, state.Endpoint{Switch: sw.Name, Port: neighbor.PortID})
+		}
+	}
+	listener := s.Switch(end.Switch)
+	designated, ok := s.designatedAt(end)
+	sw := s.byMAC[designated.BridgeID.MAC()]
+	// To a bridge without MSTP, a region's BPDUs name its regional root and not their sender.
+	if !ok || sw == nil || sw.Mode == stp.ModeMSTP && (listener.Mode != stp.ModeMSTP || s.Port(end).STP.Protocol == stp.ModeSTP) {
+		return heard
+	}
+	for i := range sw.Ports {
+		if sw.Ports[i].Number == designated.PortID.Number() {
+			heard = append(heard, state.Endpoint{Switch: sw.Name, Port: sw.Ports[i].Name})
+		}
+	}
+	return heard
+}
+
+func (s *Survey) switchOf(neighbor state.Neighbor) *state.Switch {
+	mac, err := frame.ParseMAC(neighbor.ChassisID)
+	if err != nil {
+		return nil
+	}
+	return s.byMAC[mac]
+}
+
+// designatedAt returns what a port has received in the common tree, if it has.
+func (s *Survey) designatedAt(end state.Endpoint) (state.Vector, bool) {
+	tree := commonTree(s.Switch(end.Switch))
+	if tree == nil {
+		return state.Vector{}, false
+	}
+	port := tree.Port(end.Port)
+	if port == nil || port.Role == stp.RoleDesignated || port.Role == stp.RoleDisabled {
+		return state.Vector{}, false
+	}
+	return port.Designated, port.Designated.BridgeID != 0
+}
+
+// commonTree returns the tree that the switch shares with bridges of any protocol, or nil.
+func commonTree(sw *state.Switch) *state.Tree {
+	if sw.Mode == stp.ModeRapidPVST {
+		return sw.Tree(stp.TreeID(frame.DefaultVLAN))
+	}
+	return sw.Tree(stp.CommonTree)
+}
+
+// attachNeighbors cables the loose ports that hear each other.
+func (s *Survey) attachNeighbors() {
+	lans := sets[state.Endpoint]{}
+	for end := range s.eachPort {
+		for _, other := range s.heardBy(end) {
+			if s.loose(end) || s.loose(other) {
+				lans.join(end, other)
+			}
+		}
+	}
+	groups := map[state.Endpoint][]state.Endpoint{}
+	for end := range s.eachPort {
+		groups[lans.find(end)] = append(groups[lans.find(end)], end)
+	}
+	for end := range s.eachPort {
+		if group := groups[end]; len(group) > 1 {
+			s.attachGroup(group)
+		}
+	}
+}
+
+func (s *Survey) attachGroup(group []state.Endpoint) {
+	var loose []state.Endpoint
+	var shared string
+	for _, end := range group {
+		if peer, cabled := s.Peer(end); !cabled {
+			loose = append(loose, end)
+		} else if s.repeats(peer.Switch) {
+			shared = peer.Switch
+		}
+	}
+	if shared == "" {
+		if len(loose) < 2 {
+			return
+		}
+		if len(loose) == 2 && len(s.strangersAt(loose[0]))+len(s.strangersAt(loose[1])) == 0 {
+			s.addCable(loose[0], loose[1])
+			return
+		}
+		shared = s.addDevice(Device{Name: "LAN", Kind: DeviceSegment, Detail: "shared"})
+	}
+	for _, end := range loose {
+		s.addCable(end, state.Endpoint{Switch: shared})
+	}
+}
+
+// stranger is a system outside the inventory, as one port hears it.
+type stranger struct {
+	key    string // tells it from other systems
+	port   string
+	device Device
+}
+
+func (s *Survey) strangersAt(end state.Endpoint) (strangers []stranger) {
+	hearsBridge := false
+	for _, neighbor := range s.Port(end).LLDP.Neighbors {
+		if s.switchOf(neighbor) != nil {
+			continue
+		}
+		device := Device{Name: cmp.Or(neighbor.SystemName, neighbor.ChassisID), Kind: DeviceHost, Detail: neighbor.ChassisID}
+		device.MAC, _ = frame.ParseMAC(neighbor.ChassisID) // zero for other kinds of chassis ID
+		if slices.Contains(neighbor.Capabilities, state.Capability{Name: "MAC_BRIDGE", Enabled: true}) {
+			device.Kind, hearsBridge = DeviceBridge, true
+		}
+		strangers = append(strangers, stranger{neighbor.ChassisID, neighbor.PortID, device})
+	}
+	designated, ok := s.designatedAt(end)
+	mac := designated.BridgeID.MAC()
+	switch {
+	case !ok || s.byMAC[mac] != nil:
+	case len(strangers) == 1:
+		// One system speaks both protocols, perhaps under two addresses.
+		strangers[0].device.Kind, strangers[0].device.MAC = DeviceBridge, mac
+	case !hearsBridge:
+		device := Device{Name: designated.BridgeID.String(), Kind: DeviceBridge, MAC: mac}
+		strangers = append(strangers, stranger{mac.String(), fmt.Sprint(designated.PortID.Number()), device})
+	}
+	return strangers
+}
+
+// sighting is a stranger, and the place in the fabric to which it is cabled.
+type sighting struct {
+	stranger
+	at state.Endpoint
+}
+
+// attachStrangers adds the systems outside the inventory.
+func (s *Survey) attachStrangers() {
+	same := sets[string]{}
+	var heard, silent []sighting
+	for end, port := range s.eachPort {
+		strangers := s.strangersAt(end)
+		at, ok := s.placeOf(end, len(strangers))
+		if !ok {
+			continue
+		}
+		for _, one := range strangers {
+			heard = append(heard, sighting{one, at})
+			if near := s.Port(at); near != nil && near.Tunnel != nil {
+				same.join(one.key, near.Tunnel.Remote)
+			}
+		}
+		if len(strangers) == 0 && port.Tunnel != nil && at == end {
+			remote := port.Tunnel.Remote
+			silent = append(silent, sighting{stranger{remote, "", Device{Name: remote, Kind: DevicePeer}}, end})
+		}
+	}
+	names := map[string]string{}
+	seen := map[Cable]bool{}
+	for _, one := range slices.Concat(heard, silent) {
+		key := same.find(one.key)
+		if s.Port(one.at) != nil && !s.loose(one.at) {
+			continue
+		}
+		if names[key] == "" {
+			names[key] = s.addDevice(one.device)
+		} else if known := &s.Devices[s.devices[names[key]]]; one.device.Kind == DeviceBridge && known.Kind == DeviceHost {
+			known.Kind, known.MAC = DeviceBridge, one.device.MAC
+		}
+		if c := (Cable{one.at, state.Endpoint{Switch: names[key], Port: one.port}}); !seen[c] {
+			seen[c] = true
+			s.addCable(c.A, c.B)
+		}
+	}
+}
+
+// placeOf returns where the strangers that a port hears are cabled: to the port itself, or to the
+// shared LAN that it is on. It makes that LAN if a loose port hears several.
+func (s *Survey) placeOf(end state.Endpoint, strangers int) (state.Endpoint, bool) {
+	peer, cabled := s.Peer(end)
+	switch {
+	case !cabled && strangers < 2:
+		return end, true
+	case !cabled:
+		lan := state.Endpoint{Switch: s.addDevice(Device{Name: "LAN", Kind: DeviceSegment, Detail: "shared"})}
+		s.addCable(end, lan)
+		return lan, true
+	case !s.repeats(peer.Switch):
+		return end, false
+	}
+	var free []state.Endpoint
+	if hub := s.Switch(peer.Switch); hub != nil {
+		for i := range hub.Ports {
+			if other := (state.Endpoint{Switch: hub.Name, Port: hub.Ports[i].Name}); s.loose(other) {
+				free = append(free, other)
+			}
+		}
+	}
+	if len(free) == 1 && strangers == 1 {
+		return free[0], true
+	}
+	return state.Endpoint{Switch: peer.Switch}, true
+}

@@ -1,0 +1,132 @@
+package analysis
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+// Switches answers the questions that a trace puts to running switches.
+type Switches interface {
+	// Decide runs a frame through one switch as a dry run.
+	Decide(ctx context.Context, at state.Endpoint, data []byte) (state.Decision, error)
+	// Locate returns each switch's FDB entries for an address, in one VLAN or with zero in all.
+	Locate(ctx context.Context, mac frame.MAC, vlan frame.VLAN) map[string][]state.FDBEntry
+}
+
+// Probe describes the frame to trace.
+type Probe struct {
+	// From is a host, a MAC address or a SWITCH:PORT. To may also be "broadcast" or a multicast group.
+	From, To string
+	VLAN     frame.VLAN // zero: as the source sends
+	Size     int        // of the payload; zero: the smallest
+}
+
+const (
+	smallestPayload = 46
+	// typeExperimental is IEEE 802's local experimental EtherType, which no protocol claims.
+	typeExperimental frame.EtherType = 0x88b5
+)
+
+// party is the source or the destination of a probe.
+type party struct {
+	name  string
+	mac   frame.MAC
+	at    state.Endpoint // zero if unknown
+	vlan  frame.VLAN     // in which it tags its frames, or was learned
+	group netip.Addr
+}
+
+func (s *Survey) resolve(ctx context.Context, switches Switches, word string, vlan frame.VLAN) (party, error) {
+	mac, macErr := frame.ParseMAC(word)
+	ip, _ := netip.ParseAddr(word) // invalid if it is none
+	var hosts []string
+	for end, port := range s.eachPort {
+		host, ok := port.Station()
+		if !ok {
+			continue
+		}
+		if host.Name == word || macErr == nil && host.MAC == mac || ip.IsValid() && host.IP.Addr() == ip || end.String() == word {
+			return party{name: host.Name, mac: host.MAC, at: end, vlan: host.VLAN}, nil
+		}
+		hosts = append(hosts, host.Name)
+	}
+	switch {
+	case strings.EqualFold(word, "broadcast"):
+		return party{name: "broadcast", mac: frame.Broadcast}, nil
+	case macErr == nil:
+		return s.locate(ctx, switches, mac, vlan), nil
+	case ip.IsMulticast():
+		return party{name: ip.Unmap().String(), mac: groupMAC(ip.Unmap()), group: ip.Unmap()}, nil
+	}
+	if end, err := state.ParseEndpoint(word); err == nil && !ip.IsValid() {
+		_, err = s.findPort(end)
+		return party{name: word, mac: frame.DeriveMAC("trace " + word), at: end}, err
+	}
+	return party{}, state.Refuse(state.ErrNotFound, fmt.Errorf("%q is no host, MAC address or SWITCH:PORT; %s", word, text.Suggest(word, hosts)))
+}
+
+// locate finds the port at the edge of the fabric on which an address was learned.
+func (s *Survey) locate(ctx context.Context, switches Switches, mac frame.MAC, vlan frame.VLAN) party {
+	p := party{name: mac.String(), mac: mac}
+	if mac.IsGroup() {
+		return p
+	}
+	entries := switches.Locate(ctx, mac, vlan)
+	for i := range s.Switches {
+		for _, entry := range entries[s.Switches[i].Name] {
+			end := state.Endpoint{Switch: s.Switches[i].Name, Port: entry.Port}
+			if peer, _ := s.Peer(end); s.Port(end) != nil && s.Switch(peer.Switch) == nil && (p.vlan == 0 || entry.VLAN < p.vlan) {
+				p.at, p.vlan = end, entry.VLAN
+			}
+		}
+	}
+	return p
+}
+
+// groupMAC maps a group to its Ethernet address (RFC 1112, 6.4; RFC 2464, 7).
+func groupMAC(group netip.Addr) frame.MAC {
+	b := group.As16()
+	if group.Is4() {
+		return frame.MAC{0x01, 0x00, 0x5e, b[13] & 0x7f, b[14], b[15]}
+	}
+	return frame.MAC{0x33, 0x33, b[12], b[13], b[14], b[15]}
+}
+
+// tagFor returns the tag with which a frame of the VLAN leaves the party, or zero for none.
+func (s *Survey) tagFor(p party, vlan frame.VLAN) frame.VLAN {
+	port := s.Port(p.at)
+	vlan = cmp.Or(vlan, p.vlan)
+	if host, _ := port.Station(); vlan == port.UntaggedVLAN && vlan != host.VLAN {
+		return 0
+	}
+	return vlan
+}
+
+// probeFrame builds the frame. One for a group holds a UDP datagram, as snooping reads the IP header.
+func probeFrame(from, to party, tag frame.VLAN, size int) []byte {
+	const udp, hopLimit = 17, 64
+	payload, etherType := make([]byte, max(size, smallestPayload)), typeExperimental
+	switch {
+	case to.group.Is4():
+		etherType, payload[0], payload[8], payload[9] = frame.TypeIPv4, 0x45, hopLimit, udp
+		binary.BigEndian.PutUint16(payload[2:], uint16(len(payload)))
+		copy(payload[16:], to.group.AsSlice())
+	case to.group.Is6():
+		etherType, payload[0], payload[6], payload[7] = frame.TypeIPv6, 0x60, udp, hopLimit
+		binary.BigEndian.PutUint16(payload[4:], uint16(len(payload)-40))
+		copy(payload[24:], to.group.AsSlice())
+	}
+	f := frame.New(append(frame.AppendHeader(nil, to.mac, from.mac, etherType), payload...))
+	if tag != 0 {
+		f.PushTag(frame.Tag(tag))
+	}
+	return f.Bytes()
+}

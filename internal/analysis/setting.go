@@ -1,0 +1,91 @@
+package analysis
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// Setting is one key of a switch's config, or of one of its ports, with a new value.
+type Setting struct {
+	Switch string `json:"switch"`
+	Port   string `json:"port,omitempty"`
+	Key    string `json:"key"`
+	Value  string `json:"value"`
+}
+
+func setting(at state.Endpoint, key string, value any) Setting {
+	return Setting{Switch: at.Switch, Port: at.Port, Key: key, Value: fmt.Sprint(value)}
+}
+
+// Command returns the command line that makes the setting.
+func (s Setting) Command() string {
+	return command("set", place(state.Endpoint{Switch: s.Switch, Port: s.Port}), s.Key, s.Value)
+}
+
+var plainWord = regexp.MustCompile(`^[\w.,:/-]+$`)
+
+// command returns a fabricctl command that is safe to paste into a shell.
+func command(words ...string) string {
+	line := "fabricctl"
+	for _, word := range words {
+		if !plainWord.MatchString(word) {
+			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+		line += " " + word
+	}
+	return line
+}
+
+func bridgeOf(name string) state.Endpoint { return state.Endpoint{Switch: name} }
+
+// TreeName says what a switch's tree is called in its protocol.
+func TreeName(mode stp.Mode, id stp.TreeID) string {
+	switch {
+	case id == stp.CommonTree:
+		return "the common tree"
+	case mode == stp.ModeRapidPVST:
+		return fmt.Sprintf("the tree of VLAN %d", id)
+	default:
+		return fmt.Sprintf("MSTI %d", id)
+	}
+}
+
+// inTree returns " in MSTI 1", or nothing for a switch that has only one tree.
+func inTree(sw *state.Switch, id stp.TreeID) string {
+	if len(sw.Trees) < 2 {
+		return ""
+	}
+	return " in " + TreeName(sw.Mode, id)
+}
+
+// list joins words as a sentence would, and counts those beyond the first few.
+func list(words []string) string {
+	const longest = 6
+	if len(words) > longest {
+		return fmt.Sprintf("%s and %d more", strings.Join(words[:longest-1], ", "), len(words)-longest+1)
+	}
+	if len(words) < 2 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:len(words)-1], ", ") + " and " + words[len(words)-1]
+}
+
+func places(ends ...state.Endpoint) []string {
+	names := make([]string, len(ends))
+	for i, end := range ends {
+		names[i] = place(end)
+	}
+	return names
+}
+
+// agree picks the form of a verb or noun for one thing or several.
+func agree(n int, one, several string) string {
+	if n == 1 {
+		return one
+	}
+	return several
+}

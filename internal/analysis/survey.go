@@ -1,0 +1,227 @@
+package analysis
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+// Survey is a snapshot of a fabric, with the cabling that it gives away.
+type Survey struct {
+	Switches []state.Switch
+	Devices  []Device // the switches first, in their order
+	Cables   []Cable
+
+	devices  map[string]int
+	byMAC    map[frame.MAC]*state.Switch
+	ports    map[state.Endpoint]*state.Port
+	cablesAt map[state.Endpoint]int // by the ports of the switches
+}
+
+// DeviceKind says what is at the end of a cable.
+type DeviceKind string
+
+// The kinds of device.
+const (
+	DeviceSwitch  DeviceKind = "switch"
+	DeviceHub     DeviceKind = "hub"
+	DeviceHost    DeviceKind = "host"
+	DeviceBridge  DeviceKind = "bridge"  // one that is not in the inventory
+	DeviceSegment DeviceKind = "segment" // a shared LAN that is not made by one of our hubs
+	DevicePeer    DeviceKind = "peer"    // a tunnel's far end that says nothing of itself
+)
+
+// Device is anything that a cable plugs into. Its name is unique in the survey, and may be text
+// from the wire.
+type Device struct {
+	Name   string     `json:"name"`
+	Kind   DeviceKind `json:"kind"`
+	Detail string     `json:"detail,omitempty"`
+	// MAC is the address of a host or a bridge, where it is known.
+	MAC frame.MAC `json:"mac,omitzero"`
+}
+
+// Cable joins two ports. A port of a device outside the inventory may have no name.
+type Cable struct {
+	A state.Endpoint `json:"a"`
+	B state.Endpoint `json:"b"`
+}
+
+func (c Cable) String() string { return place(c.A) + " - " + place(c.B) }
+
+func place(end state.Endpoint) string {
+	if end.Port == "" {
+		return end.Switch
+	}
+	return end.String()
+}
+
+// Device returns the device with the given name, or the zero value.
+func (s *Survey) Device(name string) Device {
+	if i, ok := s.devices[name]; ok {
+		return s.Devices[i]
+	}
+	return Device{}
+}
+
+// Switch returns the switch or hub with the given name, or nil.
+func (s *Survey) Switch(name string) *state.Switch {
+	if i, ok := s.devices[name]; ok && i < len(s.Switches) {
+		return &s.Switches[i]
+	}
+	return nil
+}
+
+// Port returns a port of a switch or hub, or nil.
+func (s *Survey) Port(end state.Endpoint) *state.Port { return s.ports[end] }
+
+// Peer returns the far end of a port's cable.
+func (s *Survey) Peer(end state.Endpoint) (state.Endpoint, bool) {
+	i, ok := s.cablesAt[end]
+	switch {
+	case !ok:
+		return state.Endpoint{}, false
+	case s.Cables[i].A == end:
+		return s.Cables[i].B, true
+	default:
+		return s.Cables[i].A, true
+	}
+}
+
+// NameOf returns the name of the bridge with the given ID, or the ID if it has none.
+func (s *Survey) NameOf(id stp.BridgeID) string {
+	if sw := s.byMAC[id.MAC()]; sw != nil {
+		return sw.Name
+	}
+	for _, device := range s.Devices[len(s.Switches):] {
+		if device.Kind == DeviceBridge && device.MAC == id.MAC() {
+			return device.Name
+		}
+	}
+	return id.String()
+}
+
+// find is Switch, with an error for people.
+func (s *Survey) find(name string) (*state.Switch, error) {
+	if sw := s.Switch(name); sw != nil {
+		return sw, nil
+	}
+	var names []string
+	for i := range s.Switches {
+		names = append(names, s.Switches[i].Name)
+	}
+	return nil, state.Refuse(state.ErrNotFound, fmt.Errorf("no switch named %q answers; %s", name, text.Suggest(name, names)))
+}
+
+// findPort is Port, with an error for people.
+func (s *Survey) findPort(end state.Endpoint) (*state.Port, error) {
+	sw, err := s.find(end.Switch)
+	if err != nil {
+		return nil, err
+	}
+	if port := s.Port(end); port != nil {
+		return port, nil
+	}
+	var names []string
+	for i := range sw.Ports {
+		names = append(names, sw.Ports[i].Name)
+	}
+	return nil, state.Refuse(state.ErrNotFound, fmt.Errorf("%s has no port %q; %s", sw.Name, end.Port, text.Suggest(end.Port, names)))
+}
+
+// eachPort yields every port of every switch and hub.
+func (s *Survey) eachPort(yield func(state.Endpoint, *state.Port) bool) {
+	for i := range s.Switches {
+		sw := &s.Switches[i]
+		for j := range sw.Ports {
+			if !yield(state.Endpoint{Switch: sw.Name, Port: sw.Ports[j].Name}, &sw.Ports[j]) {
+				return
+			}
+		}
+	}
+}
+
+// Carries reports whether frames cross the cable both ways.
+func (s *Survey) Carries(c Cable) bool {
+	for _, end := range []state.Endpoint{c.A, c.B} {
+		if port := s.Port(end); port != nil && (!port.Up || isCut(port)) {
+			return false
+		}
+	}
+	return true
+}
+
+func isCut(port *state.Port) bool {
+	in, out := lostDirections(port)
+	return in || out
+}
+
+// lostDirections reports in which directions an operator has made the port lose every frame.
+func lostDirections(port *state.Port) (in, out bool) {
+	in = port.Cable == link.Cut || port.Cable == link.CutIn
+	out = port.Cable == link.Cut || port.Cable == link.CutOut
+	if port.Impairment.Loss >= 100 {
+		in = in || port.Impairment.Direction != link.Out
+		out = out || port.Impairment.Direction != link.In
+	}
+	return in, out
+}
+
+// repeats reports whether the device passes every frame to all its other ports.
+func (s *Survey) repeats(name string) bool {
+	kind := s.Device(name).Kind
+	return kind == DeviceHub || kind == DeviceSegment
+}
+
+// Segments returns the LANs that the working cables make. Their ends are ports of switches.
+func (s *Survey) Segments() []Segment { return s.segments(s.Carries) }
+
+func (s *Survey) segments(counts func(Cable) bool) []Segment {
+	lans := sets[state.Endpoint]{}
+	lanEnd := func(end state.Endpoint) state.Endpoint {
+		if s.repeats(end.Switch) {
+			end.Port = ""
+		}
+		return end
+	}
+	var ends []state.Endpoint
+	for _, c := range s.Cables {
+		// A nameless port of a foreign device may stand for several.
+		if counts(c) && (c.B.Port != "" || s.repeats(c.B.Switch)) {
+			lans.join(lanEnd(c.A), lanEnd(c.B))
+			ends = append(ends, c.A, c.B)
+		}
+	}
+	var segments []Segment
+	index := map[state.Endpoint]int{}
+	for _, end := range ends {
+		if s.Device(end.Switch).Kind != DeviceSwitch {
+			continue
+		}
+		lan := lans.find(end)
+		if _, ok := index[lan]; !ok {
+			index[lan] = len(segments)
+			segments = append(segments, Segment{})
+		}
+		segments[index[lan]].Ends = append(segments[index[lan]].Ends, end)
+	}
+	return segments
+}
+
+// network returns the solved network. What ports hear from foreign bridges is taken as given.
+func (s *Survey) network(segments []Segment) *network {
+	w := newNetwork(s.Switches, segments)
+	w.trustForeignBridges()
+	w.solve()
+	return w
+}
+
+// backbone returns the cables that do not lead to a host.
+func (s *Survey) backbone() []Cable {
+	return slices.DeleteFunc(slices.Clone(s.Cables), func(c Cable) bool { return s.Device(c.B.Switch).Kind == DeviceHost })
+}

@@ -1,0 +1,190 @@
+package analysis
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/drop"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+// MaxHops bounds the dry runs of one trace.
+const MaxHops = 20000
+
+// Path is where a frame and all its copies would go.
+type Path struct {
+	From        string    `json:"from"`
+	To          string    `json:"to"`
+	Source      frame.MAC `json:"source"`
+	Destination frame.MAC `json:"destination"`
+	// Delivered is set if the frame gets to its destination. Where that is a group, or nobody knows
+	// where it is, any port at the edge of the fabric counts.
+	Delivered bool     `json:"delivered"`
+	Loops     bool     `json:"loops"`
+	Reached   []string `json:"reached"` // the hosts and edge ports that get a copy
+	Summary   string   `json:"summary"`
+	Hops      []Hop    `json:"hops"` // each after the one that leads to it
+}
+
+// Hop is one switch's decision on one copy of the frame.
+type Hop struct {
+	Switch string       `json:"switch"`
+	In     string       `json:"in"`
+	Tag    frame.VLAN   `json:"tag"` // as it arrives; zero for none
+	VLAN   frame.VLAN   `json:"vlan"`
+	Action state.Action `json:"action"`
+	Reason drop.Reason  `json:"reason,omitempty"`
+	Text   string       `json:"text"` // the decision in words
+	Notes  []string     `json:"notes,omitempty"`
+	Exits  []Exit       `json:"exits,omitempty"`
+	OnPath bool         `json:"on_path"` // it lies on the way to the destination
+
+	parent, parentExit int
+}
+
+// Exit is one port by which a copy leaves, or would have left.
+type Exit struct {
+	Port   string      `json:"port"`
+	Tag    frame.VLAN  `json:"tag"`
+	Mirror bool        `json:"mirror,omitempty"`
+	Reason drop.Reason `json:"reason,omitempty"` // why it does not leave
+	To     string      `json:"to,omitempty"`
+	Text   string      `json:"text"` // what becomes of the tag, or the reason in words
+	OnPath bool        `json:"on_path"`
+}
+
+// arrival is a copy of the frame on its way into a switch.
+type arrival struct {
+	at  state.Endpoint
+	tag frame.VLAN
+}
+
+// tracer follows one probe.
+type tracer struct {
+	*Survey
+	Path
+	from, to party
+	misfit   string // why the destination does not take the frame that it gets
+	unknown  []string
+}
+
+// Trace follows a frame through the fabric. Each switch decides by its own pipeline, in a dry run.
+func (s *Survey) Trace(ctx context.Context, switches Switches, probe Probe) (Path, error) {
+	t := &tracer{Survey: s}
+	var err error
+	if probe.Size < 0 || probe.Size > 2*frame.MaxMTU {
+		return Path{}, state.Refuse(state.ErrInvalid, fmt.Errorf("the size %d is not from 0 to %d", probe.Size, 2*frame.MaxMTU))
+	}
+	if t.from, err = s.resolve(ctx, switches, probe.From, probe.VLAN); err != nil {
+		return Path{}, err
+	}
+	if t.from.at.Switch == "" {
+		return Path{}, state.Refuse(state.ErrNotFound, fmt.Errorf("no port at the edge of the fabric has learned %s; name the source as SWITCH:PORT", t.from.name))
+	}
+	if t.to, err = s.resolve(ctx, switches, probe.To, probe.VLAN); err != nil {
+		return Path{}, err
+	}
+	t.Path = Path{From: t.from.name, To: t.to.name, Source: t.from.mac, Destination: t.to.mac, Reached: []string{}}
+	t.arrive(arrival{t.from.at, s.tagFor(t.from, probe.VLAN)}, -1, 0)
+	for i := 0; i < len(t.Hops); i++ {
+		if i == MaxHops {
+			return Path{}, state.Refuse(state.ErrLimit, fmt.Errorf("the frame's copies make more than %d hops", MaxHops))
+		}
+		hop := &t.Hops[i]
+		decision, err := switches.Decide(ctx, state.Endpoint{Switch: hop.Switch, Port: hop.In}, probeFrame(t.from, t.to, hop.Tag, probe.Size))
+		if err != nil {
+			return Path{}, fmt.Errorf("%s: %w", hop.Switch, err)
+		}
+		t.record(hop, decision)
+		for j := range hop.Exits {
+			t.follow(i, j)
+		}
+	}
+	t.Summary = t.summary()
+	return t.Path, nil
+}
+
+// arrive queues a copy, unless one just like it has come the same way.
+func (t *tracer) arrive(a arrival, parent, exit int) {
+	same := func(hop Hop) bool { return hop.In == a.at.Port && hop.Switch == a.at.Switch && hop.Tag == a.tag }
+	for i := parent; i >= 0; i = t.Hops[i].parent {
+		t.Loops = t.Loops || same(t.Hops[i])
+	}
+	if !slices.ContainsFunc(t.Hops, same) {
+		t.Hops = append(t.Hops, Hop{Switch: a.at.Switch, In: a.at.Port, Tag: a.tag, parent: parent, parentExit: exit})
+	}
+}
+
+func (t *tracer) record(hop *Hop, decision state.Decision) {
+	hop.VLAN, hop.Action, hop.Reason, hop.Notes = decision.VLAN, decision.Action, decision.Reason, decision.Notes
+	hop.Text = t.describeAction(hop)
+	for _, egress := range decision.Egress {
+		end := state.Endpoint{Switch: hop.Switch, Port: egress.Port}
+		exit := Exit{Port: egress.Port, Mirror: egress.Mirror, Reason: egress.Reason}
+		if peer, ok := t.Peer(end); ok {
+			exit.To = place(peer)
+		}
+		if egress.Tagged {
+			if exit.Tag = hop.Tag; exit.Tag == 0 {
+				exit.Tag = decision.VLAN
+			}
+		}
+		if exit.Text = describeTag(hop.Tag, exit.Tag); exit.Reason != "" {
+			exit.Text = "not sent: " + t.describeDrop(end, hop.VLAN, exit.Reason)
+		} else if exit.Mirror {
+			exit.Text = "mirror copy, " + exit.Text
+		}
+		hop.Exits = append(hop.Exits, exit)
+	}
+}
+
+// follow takes a copy along the cable of one exit.
+func (t *tracer) follow(hop, index int) {
+	exit := t.Hops[hop].Exits[index]
+	end := state.Endpoint{Switch: t.Hops[hop].Switch, Port: exit.Port}
+	peer, _ := t.Peer(end)
+	switch {
+	case exit.Reason != "":
+	case t.Switch(peer.Switch) != nil && t.Port(peer) != nil:
+		t.arrive(arrival{peer, exit.Tag}, hop, index)
+	case t.repeats(peer.Switch):
+		for _, c := range t.Cables {
+			if c.B.Switch == peer.Switch && c.A != end && t.Port(c.A) != nil {
+				t.arrive(arrival{c.A, exit.Tag}, hop, index)
+			}
+		}
+		t.leave(end, hop, index)
+	default:
+		if kind := t.Device(peer.Switch).Kind; kind == DeviceBridge || kind == DevicePeer {
+			t.unknown = append(t.unknown, peer.Switch)
+		}
+		t.leave(end, hop, index)
+	}
+}
+
+// leave notes a copy that goes out at the edge of the fabric.
+func (t *tracer) leave(end state.Endpoint, hop, index int) {
+	exit := t.Hops[hop].Exits[index]
+	name := end.String()
+	host, isHost := t.Port(end).Station()
+	if isHost {
+		name = host.Name
+	}
+	if !slices.Contains(t.Reached, name) {
+		t.Reached = append(t.Reached, name)
+	}
+	if t.to.at.Switch != "" && end != t.to.at {
+		return
+	}
+	// A real host may have VLAN interfaces that we know nothing of.
+	if isHost && exit.Tag != host.VLAN && (t.Port(end).Host != nil || host.VLAN != 0) {
+		t.misfit = fmt.Sprintf("it arrives %s, and %s listens only for frames that are %s", tagName(exit.Tag), name, tagName(host.VLAN))
+		return
+	}
+	t.Delivered = true
+	for ; hop >= 0; hop, index = t.Hops[hop].parent, t.Hops[hop].parentExit {
+		t.Hops[hop].OnPath, t.Hops[hop].Exits[index].OnPath = true, true
+	}
+}

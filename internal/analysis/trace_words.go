@@ -1,0 +1,174 @@
+package analysis
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/drop"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+func tagName(tag frame.VLAN) string {
+	if tag == 0 {
+		return "untagged"
+	}
+	return fmt.Sprintf("tagged %d", tag)
+}
+
+func describeTag(in, out frame.VLAN) string {
+	switch {
+	case in == out:
+		return tagName(out)
+	case out == 0:
+		return fmt.Sprintf("tag %d removed", in)
+	default:
+		return fmt.Sprintf("tag %d added", out)
+	}
+}
+
+func (t *tracer) describeAction(hop *Hop) string {
+	switch hop.Action {
+	case state.ActionForward:
+		return "FDB hit"
+	case state.ActionFlood:
+		if t.to.mac.IsGroup() {
+			return "flood"
+		}
+		return "FDB miss, flood"
+	case state.ActionMulticast:
+		return "to members and routers"
+	case state.ActionControl:
+		return "taken by the switch itself"
+	case state.ActionDrop:
+		return "drop: " + t.describeDrop(state.Endpoint{Switch: hop.Switch, Port: hop.In}, hop.VLAN, hop.Reason)
+	default:
+		return string(hop.Action)
+	}
+}
+
+// describeDrop says why a port does not pass the frame, in either direction.
+func (s *Survey) describeDrop(end state.Endpoint, vlan frame.VLAN, reason drop.Reason) string {
+	port := s.Port(end)
+	if port == nil {
+		return string(reason)
+	}
+	switch reason {
+	case drop.VLANFilter:
+		if vlan == 0 {
+			return fmt.Sprintf("%s takes no untagged frames", end)
+		}
+		return fmt.Sprintf("%s does not carry VLAN %d", end, vlan)
+	case drop.NotForwarding:
+		if tree := s.Switch(end.Switch).TreeOf(vlan); tree != nil && tree.Port(end.Port) != nil {
+			return fmt.Sprintf("%s is %s and %s", end, tree.Port(end.Port).Role, tree.Port(end.Port).State)
+		}
+		return fmt.Sprintf("%s is not forwarding", end)
+	case drop.IngressTooBig, drop.EgressTooBig:
+		return fmt.Sprintf("too big for %s, whose MTU is %d", end, port.MTU)
+	case drop.LinkDown:
+		return fmt.Sprintf("%s is down", end)
+	case drop.Cut:
+		return fmt.Sprintf("the cable is cut at %s", end)
+	case drop.Impaired:
+		return fmt.Sprintf("%s is set to lose every frame", end)
+	case drop.SamePort:
+		return fmt.Sprintf("the destination is behind %s, by which the frame came", end)
+	case drop.NoEgress:
+		return "no other port may take it"
+	case drop.StormControl:
+		return fmt.Sprintf("storm control on %s has used up its allowance", end)
+	case drop.AddressLimit:
+		return fmt.Sprintf("%s has learned as many addresses as it may", end)
+	case drop.ReservedAddress:
+		return "no bridge relays that link-local address"
+	default:
+		return fmt.Sprintf("%s at %s", reason, end)
+	}
+}
+
+func (t *tracer) summary() string {
+	var sentence string
+	others := slices.DeleteFunc(slices.Clone(t.Reached), func(name string) bool { return name == t.To || name == t.to.at.String() })
+	switch {
+	case t.Delivered && t.to.at.Switch == "":
+		sentence = fmt.Sprintf("A frame from %s to %s reaches %s.", t.From, t.To, list(t.Reached))
+	case t.Delivered:
+		var stops []string
+		for _, hop := range t.Hops {
+			if hop.OnPath {
+				stops = append(stops, hop.Switch)
+			}
+		}
+		sentence = fmt.Sprintf("%s reaches %s through %s.", t.From, t.To, strings.Join(stops, " > "))
+		if len(others) > 0 {
+			sentence += fmt.Sprintf(" %s %s a copy too.", list(others), agree(len(others), "gets", "get"))
+		}
+	default:
+		sentence = fmt.Sprintf("%s does not reach %s: %s.", t.From, t.To, t.obstacle())
+	}
+	if len(t.unknown) > 0 && !t.Delivered {
+		sentence += fmt.Sprintf(" It leaves the fabric for %s, where the trace cannot follow.", list(slices.Compact(t.unknown)))
+	}
+	if t.Loops {
+		sentence += " It also goes round a loop for ever: see \"fabricctl check\"."
+	}
+	return sentence
+}
+
+// obstacle picks, of all the places where copies end, the one that best explains a failure: the
+// nearest to the destination, and a port that the tree blocks on purpose only if there is no other.
+func (t *tracer) obstacle() string {
+	if t.misfit != "" {
+		return t.misfit
+	}
+	distance := t.distancesFrom(t.to.at.Switch)
+	best, bestRank := "no copy gets there", 0
+	consider := func(end state.Endpoint, beyond string, vlan frame.VLAN, reason drop.Reason) {
+		rank := 2*len(t.Devices) - 2*distance[beyond]
+		switch {
+		case end == t.to.at || reason == drop.SamePort && end == t.from.at:
+			rank = 8 * len(t.Devices)
+		case t.Switch(beyond) == nil:
+			return
+		case reason == drop.NoEgress || reason == drop.SamePort:
+			rank = 1
+		case reason != drop.NotForwarding && !t.blockedByTree(end, vlan):
+			rank += 4 * len(t.Devices)
+		}
+		if rank > bestRank {
+			best, bestRank = t.describeDrop(end, vlan, reason), rank
+		}
+	}
+	for _, hop := range t.Hops {
+		if hop.Action == state.ActionDrop {
+			consider(state.Endpoint{Switch: hop.Switch, Port: hop.In}, hop.Switch, hop.VLAN, hop.Reason)
+		}
+		for _, exit := range hop.Exits {
+			if end := (state.Endpoint{Switch: hop.Switch, Port: exit.Port}); exit.Reason != "" {
+				peer, _ := t.Peer(end)
+				consider(end, peer.Switch, hop.VLAN, exit.Reason)
+			}
+		}
+	}
+	return best
+}
+
+// blockedByTree reports whether the tree blocks either end of the port's cable.
+func (s *Survey) blockedByTree(end state.Endpoint, vlan frame.VLAN) bool {
+	peer, _ := s.Peer(end)
+	return slices.ContainsFunc([]state.Endpoint{end, peer}, func(end state.Endpoint) bool {
+		return s.Port(end) != nil && s.Port(end).Up && s.Port(end).VLANs.Has(vlan) && !s.Forwards(end, vlan)
+	})
+}
+
+// distancesFrom counts the cables between a device and each other one.
+func (s *Survey) distancesFrom(name string) map[string]int {
+	distance := map[string]int{}
+	order, cameBy := search(s.Cables, name)
+	for _, device := range order[1:] {
+		distance[device] = distance[cameBy[device].A.Switch] + 1
+	}
+	return distance
+}

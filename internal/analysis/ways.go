@@ -1,0 +1,35 @@
+package analysis
+
+import "slices"
+
+// search goes breadth first from a device. It returns the devices in the order reached, and for each
+// the cable that led there, turned to run from A to B.
+func search(cables []Cable, from string) (order []string, cameBy map[string]Cable) {
+	leaving := map[string][]Cable{}
+	for _, c := range cables {
+		leaving[c.A.Switch] = append(leaving[c.A.Switch], c)
+		leaving[c.B.Switch] = append(leaving[c.B.Switch], Cable{c.B, c.A})
+	}
+	order, cameBy = []string{from}, map[string]Cable{from: {}}
+	for i := 0; i < len(order); i++ {
+		for _, c := range leaving[order[i]] {
+			if _, seen := cameBy[c.B.Switch]; !seen {
+				order, cameBy[c.B.Switch] = append(order, c.B.Switch), c
+			}
+		}
+	}
+	return order, cameBy
+}
+
+// wayThrough returns a shortest way between two devices, or nil if there is none.
+func wayThrough(cables []Cable, from, to string) (way []Cable) {
+	_, cameBy := search(cables, from)
+	if _, reached := cameBy[to]; !reached {
+		return nil
+	}
+	for at := to; at != from; at = cameBy[at].A.Switch {
+		way = append(way, cameBy[at])
+	}
+	slices.Reverse(way)
+	return way
+}

@@ -1,0 +1,267 @@
+package graph
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+)
+
+// The layout puts each device in the row of its distance in cables from the root. Links that are
+// down or blocked count too, so the picture stays still while the tree changes. No link then spans
+// more than one row, but many run within one, which general layered layouts do not allow.
+
+// side is an edge of a box.
+type side int
+
+const (
+	top side = iota
+	bottom
+	left
+	right
+)
+
+// box is a node's place. Its x and y are those of its centre.
+type box struct {
+	*Node
+	row, column         int
+	x, y, width, height float64
+	plugs               []*plug
+	sides               [4][]*plug
+	hanging             bool // a host, which hangs on its port and is in no row
+}
+
+// plug is one end of a link, on its box. Its x and y are those of the centre of its label.
+type plug struct {
+	End
+	box  *box
+	far  *plug
+	side side
+	x, y float64
+}
+
+type layout struct {
+	boxes         []*box
+	rows          [][]*box
+	wires         [][2]*plug // in the order of the links
+	width, height float64
+}
+
+func newLayout(p Picture) *layout {
+	l := &layout{}
+	byName := map[string]*box{}
+	for i := range p.Nodes {
+		b := &box{Node: &p.Nodes[i], row: -1}
+		l.boxes, byName[b.Name] = append(l.boxes, b), b
+	}
+	for _, link := range p.Links {
+		var wire [2]*plug
+		for i, end := range link.Ends {
+			wire[i] = &plug{End: end, box: byName[end.Switch]}
+			wire[i].box.plugs = append(wire[i].box.plugs, wire[i])
+		}
+		wire[0].far, wire[1].far = wire[1], wire[0]
+		l.wires = append(l.wires, wire)
+	}
+	for _, b := range l.boxes {
+		b.hanging = b.Kind == analysis.DeviceHost && len(b.plugs) == 1
+	}
+	l.assignRows()
+	l.orderRows()
+	l.assignSides()
+	l.place()
+	return l
+}
+
+// starts returns the boxes in the order of their claim to the top row.
+func (l *layout) starts() []*box {
+	rank := func(b *box) uint64 {
+		if b.Root {
+			return uint64(b.ID) >> 1
+		}
+		return ^uint64(0)
+	}
+	starts := slices.Clone(l.boxes)
+	slices.SortStableFunc(starts, func(a, b *box) int { return cmp.Compare(rank(a), rank(b)) })
+	return starts
+}
+
+func (l *layout) assignRows() {
+	for _, start := range l.starts() {
+		if start.row >= 0 || start.hanging {
+			continue
+		}
+		start.row = 0
+		for queue := []*box{start}; len(queue) > 0; queue = queue[1:] {
+			b := queue[0]
+			if b.row == len(l.rows) {
+				l.rows = append(l.rows, nil)
+			}
+			b.column, l.rows[b.row] = len(l.rows[b.row]), append(l.rows[b.row], b)
+			for _, p := range b.plugs {
+				if next := p.far.box; next.row < 0 && !next.hanging {
+					next.row, queue = b.row+1, append(queue, next)
+				}
+			}
+		}
+	}
+}
+
+// orderRows sorts each row by the mean place of its neighbours, and keeps the order that tangles least.
+func (l *layout) orderRows() {
+	const sweeps = 12
+	var best [][]*box
+	least := 0
+	for sweep := range sweeps {
+		l.swapNeighbours()
+		if tangle := l.tangle(); best == nil || tangle < least {
+			best, least = nil, tangle
+			for _, row := range l.rows {
+				best = append(best, slices.Clone(row))
+			}
+		}
+		for i := range l.rows {
+			if sweep%2 == 0 {
+				l.sortRow(len(l.rows)-1-i, +1)
+			} else {
+				l.sortRow(i, -1)
+			}
+		}
+	}
+	l.rows = best
+	for _, row := range l.rows {
+		renumber(row)
+	}
+}
+
+func renumber(row []*box) {
+	for i, b := range row {
+		b.column = i
+	}
+}
+
+// across returns where a box stands in its row, from 0 to 1.
+func (l *layout) across(b *box) float64 {
+	return (float64(b.column) + 0.5) / float64(len(l.rows[b.row]))
+}
+
+func (l *layout) sortRow(row, toward int) {
+	pull := map[*box]float64{}
+	for _, b := range l.rows[row] {
+		sum, count := l.across(b)/100, 0.01
+		for _, p := range b.plugs {
+			if far := p.far.box; !far.hanging && (far.row == row+toward || far.row == row) {
+				sum, count = sum+l.across(far), count+1
+			}
+		}
+		pull[b] = sum / count
+	}
+	slices.SortStableFunc(l.rows[row], func(a, b *box) int { return cmp.Compare(pull[a], pull[b]) })
+	renumber(l.rows[row])
+}
+
+// clashes scores a standing left of b in one row: the crossings of their links, and the links within
+// the row that must reach over the other.
+func clashes(a, b *box) (n int) {
+	const mostPairs = 4096 // beyond that, the picture is a tangle in any order
+	if len(a.plugs)*len(b.plugs) > mostPairs {
+		return 0
+	}
+	for _, p := range a.plugs {
+		x := p.far.box
+		if x.row == a.row && x != b && x.column > max(a.column, b.column) {
+			n++
+		}
+		for _, q := range b.plugs {
+			if y := q.far.box; !x.hanging && x.row == y.row && x.row != a.row && x.column > y.column {
+				n++
+			}
+		}
+	}
+	for _, q := range b.plugs {
+		if y := q.far.box; y.row == b.row && y != a && y.column < min(a.column, b.column) {
+			n++
+		}
+	}
+	return n
+}
+
+func (l *layout) swapNeighbours() {
+	const passes = 6
+	for range passes {
+		for _, row := range l.rows {
+			for i := 1; i < len(row); i++ {
+				if a, b := row[i-1], row[i]; clashes(b, a) < clashes(a, b) {
+					row[i-1], row[i], a.column, b.column = b, a, i, i-1
+				}
+			}
+		}
+	}
+}
+
+func (l *layout) tangle() (n int) {
+	const reach = 32 // keeps a very wide row from taking quadratic time
+	for _, row := range l.rows {
+		for i, a := range row {
+			for _, b := range row[i+1 : min(len(row), i+reach)] {
+				n += clashes(a, b)
+			}
+		}
+	}
+	return n
+}
+
+func (p *plug) attach(s side) {
+	p.side, p.box.sides[s] = s, append(p.box.sides[s], p)
+}
+
+// assignSides sends links between rows up and down, one link between two boxes that stand side by
+// side straight across, and the others round underneath. Hosts take a side that is left free.
+func (l *layout) assignSides() {
+	for _, wire := range l.wires {
+		a, b := wire[0], wire[1]
+		if a.box.row > b.box.row || a.box.row == b.box.row && a.box.column > b.box.column {
+			a, b = b, a
+		}
+		switch {
+		case a.box.hanging || b.box.hanging:
+		case a.box.row != b.box.row:
+			a.attach(bottom)
+			b.attach(top)
+		case a.box.column+1 == b.box.column && a.box.sides[right] == nil && a.box.canSpare(left) && b.box.canSpare(right):
+			a.attach(right)
+			b.attach(left)
+		default:
+			a.attach(bottom)
+			b.attach(bottom)
+		}
+	}
+	for _, b := range l.boxes {
+		if !b.hanging {
+			free := l.hostSide(b)
+			for _, p := range b.plugs {
+				if p.far.box.hanging {
+					p.attach(free)
+				}
+			}
+		}
+	}
+}
+
+// canSpare reports whether the box can give away the side opposite other, and still hang its hosts.
+func (b *box) canSpare(other side) bool {
+	return b.sides[other] == nil || !slices.ContainsFunc(b.plugs, func(p *plug) bool { return p.far.box.hanging })
+}
+
+func (l *layout) hostSide(b *box) side {
+	switch {
+	case b.row == 0:
+		return top
+	case b.sides[bottom] == nil:
+		return bottom
+	case b.sides[right] != nil, b.sides[left] == nil && l.across(b) < 0.5:
+		return left
+	default:
+		return right
+	}
+}

@@ -1,0 +1,168 @@
+// Package graph draws a fabric and one of its trees as SVG, DOT or Mermaid.
+package graph
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+// Picture is what there is to draw. Its names may be text from the wire.
+type Picture struct {
+	Title string `json:"title"`
+	Nodes []Node `json:"nodes"`
+	Links []Link `json:"links"`
+}
+
+// Node is one device.
+type Node struct {
+	Name   string              `json:"name"`
+	Kind   analysis.DeviceKind `json:"kind"`
+	Detail string              `json:"detail,omitempty"`
+	ID     stp.BridgeID        `json:"bridge_id,omitempty"`
+	Root   bool                `json:"root,omitempty"`
+	Down   bool                `json:"down,omitempty"`
+}
+
+// Status is what a link does in the picture's tree or VLAN.
+type Status string
+
+// The statuses of a link.
+const (
+	Forwarding Status = "forwarding"
+	Blocked    Status = "blocked"
+	Down       Status = "down"
+	Unused     Status = "unused" // an end does not carry the VLAN
+)
+
+// Link is one cable.
+type Link struct {
+	Ends   [2]End `json:"ends"`
+	Status Status `json:"status"`
+	Reason string `json:"reason,omitempty"` // why it is down
+}
+
+// End is one end of a link. Only a port that is in the tree has a role.
+type End struct {
+	state.Endpoint
+	Role  stp.Role      `json:"role,omitempty"`
+	State stp.PortState `json:"state,omitempty"`
+	Cost  stp.Cost      `json:"cost,omitempty"`
+}
+
+// New returns the picture of one tree or VLAN. The switches named in down do not answer; the survey
+// may still hold what was last known of them.
+func New(title string, survey *analysis.Survey, scope analysis.Scope, down ...string) Picture {
+	p := Picture{Title: title, Nodes: []Node{}, Links: []Link{}}
+	roots := map[stp.BridgeID]bool{}
+	for i := range survey.Switches {
+		if tree := scope.TreeIn(&survey.Switches[i]); tree != nil {
+			roots[tree.RootID] = true
+		}
+	}
+	for _, device := range survey.Devices {
+		node := Node{Name: device.Name, Kind: device.Kind, Detail: device.Detail}
+		if sw := survey.Switch(device.Name); sw != nil {
+			node.describe(sw, scope)
+		}
+		for root := range roots {
+			if device.Kind == analysis.DeviceBridge && root.MAC() == device.MAC {
+				node.ID, node.Root, node.Detail = root, true, fmt.Sprint("root, priority ", root.Priority())
+			}
+		}
+		p.Nodes = append(p.Nodes, node)
+	}
+	for _, name := range down {
+		i := slices.IndexFunc(p.Nodes, func(n Node) bool { return n.Name == name })
+		if i < 0 {
+			i, p.Nodes = len(p.Nodes), append(p.Nodes, Node{})
+		}
+		p.Nodes[i] = Node{Name: name, Kind: analysis.DeviceSwitch, Detail: "does not answer", Down: true}
+	}
+	for _, cable := range survey.Cables {
+		p.Links = append(p.Links, newLink(survey, scope, cable))
+	}
+	return p
+}
+
+func (n *Node) describe(sw *state.Switch, scope analysis.Scope) {
+	switch tree := scope.TreeIn(sw); {
+	case n.Kind == analysis.DeviceHub:
+		n.Detail = "hub"
+	case sw.Mode == stp.ModeOff:
+		n.Detail = "STP off"
+	case tree == nil:
+		n.Detail = "not in this tree"
+	case tree.RootPort == "":
+		n.ID, n.Root, n.Detail = tree.BridgeID, true, fmt.Sprint("root, priority ", tree.BridgeID.Priority())
+	default:
+		n.ID, n.Detail = tree.BridgeID, fmt.Sprint("cost ", uint64(tree.RootCost)+uint64(tree.InternalCost))
+	}
+}
+
+func newLink(survey *analysis.Survey, scope analysis.Scope, cable analysis.Cable) Link {
+	link := Link{Ends: [2]End{{Endpoint: cable.A}, {Endpoint: cable.B}}, Status: Forwarding}
+	unused := false
+	for i := range link.Ends {
+		end := &link.Ends[i]
+		if survey.Device(end.Switch).Kind != analysis.DeviceSwitch {
+			continue
+		}
+		tree := scope.TreeIn(survey.Switch(end.Switch))
+		var port *state.TreePort
+		if tree != nil {
+			port = tree.Port(end.Port)
+		}
+		switch {
+		case scope.VLAN != 0 && !survey.Port(end.Endpoint).VLANs.Has(scope.VLAN), port == nil && (tree != nil || scope.Tree != 0):
+			unused = true
+		case port != nil:
+			if end.Role, end.State, end.Cost = port.Role, port.State, port.Cost; port.State != stp.Forwarding {
+				link.Status = Blocked
+			}
+		}
+	}
+	if !survey.Carries(cable) {
+		link.Status, link.Reason = Down, survey.WhyDown(cable)
+	} else if unused {
+		link.Status = Unused
+	}
+	return link
+}
+
+// String names the link, with each end's role and state.
+func (l Link) String() string {
+	var ends []string
+	for _, end := range l.Ends {
+		words := strings.TrimSuffix(end.Endpoint.String(), ":")
+		if end.Role != "" {
+			words += fmt.Sprintf(" (%s, %s, cost %d)", end.Role, end.State, end.Cost)
+		}
+		ends = append(ends, words)
+	}
+	return strings.TrimSuffix(strings.Join(ends, " to ")+": "+l.Reason, ": ")
+}
+
+// label is the port's name and role, and its state where the role does not imply it.
+func (e End) label() string {
+	words := e.Port + " " + string(e.Role)
+	if e.Role != "" && e.State != stp.Forwarding && e.Role != stp.RoleDisabled {
+		words += " (" + string(e.State) + ")"
+	}
+	return strings.TrimSpace(words)
+}
+
+// shorten makes a name printable and short enough to draw.
+func shorten(name string) string {
+	const longest = 28
+	runes := []rune(text.Printable(name))
+	if len(runes) > longest {
+		return string(runes[:longest-1]) + "…"
+	}
+	return string(runes)
+}

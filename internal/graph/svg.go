@@ -1,0 +1,199 @@
+package graph
+
+import (
+	"bytes"
+	_ "embed"
+	"encoding/xml"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/text"
+)
+
+// Style is the style sheet of the drawings.
+//
+//go:embed picture.css
+var Style string
+
+const (
+	legendWidth  = 640.0
+	legendHeight = 62.0
+)
+
+// canvas writes SVG. Every string that it is given as an argument is escaped.
+type canvas struct{ bytes.Buffer }
+
+func (c *canvas) printf(format string, args ...any) {
+	for i, arg := range args {
+		if number, ok := arg.(float64); ok {
+			args[i] = math.Round(number*10) / 10
+			continue
+		}
+		var escaped strings.Builder
+		_ = xml.EscapeText(&escaped, fmt.Append(nil, arg)) // a Builder takes everything
+		args[i] = escaped.String()
+	}
+	fmt.Fprintf(c, format+"\n", args...)
+}
+
+func (c *canvas) open(width, height float64) {
+	c.printf(`<svg xmlns="http://www.w3.org/2000/svg" class="picture" width="%v" height="%v" viewBox="0 0 %[1]v %[2]v">`, width, height)
+}
+
+// SVG returns a document that stands alone, with its style and a legend.
+func (p Picture) SVG() []byte {
+	l := newLayout(p)
+	width := max(l.width, legendWidth)
+	var c canvas
+	c.open(width, l.height+legendHeight)
+	c.printf(`<title>%v</title>`, text.Printable(p.Title))
+	c.WriteString("<style>\n" + Style + "</style>\n")
+	c.printf(`<rect class="paper" width="100%%" height="100%%"/>`)
+	c.printf(`<g transform="translate(%v 0)">`, (width-l.width)/2)
+	c.fabric(p, l)
+	c.printf(`</g><g transform="translate(%v %v)">`, (width-legendWidth)/2, l.height)
+	c.legend()
+	c.printf(`</g></svg>`)
+	return c.Bytes()
+}
+
+// Drawing returns the SVG of the fabric alone, for a page that has the Style and shows the Legend.
+func (p Picture) Drawing() string {
+	l := newLayout(p)
+	var c canvas
+	c.open(l.width, l.height)
+	c.fabric(p, l)
+	c.printf(`</svg>`)
+	return c.String()
+}
+
+// Legend returns the SVG that explains a Drawing.
+func Legend() string {
+	var c canvas
+	c.open(legendWidth, legendHeight)
+	c.legend()
+	c.printf(`</svg>`)
+	return c.String()
+}
+
+func (c *canvas) fabric(p Picture, l *layout) {
+	for i, wire := range l.wires {
+		c.wire(p.Links[i], wire[0], wire[1])
+	}
+	for _, b := range l.boxes {
+		c.box(b)
+	}
+	for _, wire := range l.wires {
+		for _, plug := range wire {
+			if plug.width() > 0 {
+				c.plug(plug.End, plug.x, plug.y, plug.width())
+			}
+		}
+	}
+}
+
+// wire draws a curve that leaves each plug straight away from its box.
+func (c *canvas) wire(link Link, a, b *plug) {
+	pull := math.Abs(b.y-a.y) * 0.55
+	if a.side == b.side {
+		pull = sag(a.box.x-b.box.x) * 4 / 3
+	}
+	ax, ay := a.side.outward()
+	bx, by := b.side.outward()
+	x1, y1, x2, y2 := a.x+ax*pull, a.y+ay*pull, b.x+bx*pull, b.y+by*pull
+	path := fmt.Sprintf("M%.1f %.1fC%.1f %.1f %.1f %.1f %.1f %.1f", a.x, a.y, x1, y1, x2, y2, b.x, b.y)
+	c.printf(`<g class="link %v" data-a="%v" data-b="%v"><title>%v</title>`, link.Status, a.Endpoint, b.Endpoint, text.Printable(link.String()))
+	c.printf(`<path class="reach" d="%v"/><path class="wire" d="%[1]v"/>`, path)
+	if link.Status == Down {
+		c.cross((a.x+3*x1+3*x2+b.x)/8, (a.y+3*y1+3*y2+b.y)/8)
+	}
+	c.printf(`</g>`)
+}
+
+func (c *canvas) cross(x, y float64) {
+	c.printf(`<path class="cross" d="M%v %vl10 10m0 -10l-10 10"/>`, x-5, y-5)
+}
+
+func (c *canvas) box(b *box) {
+	classes, radius := string(b.Kind), 9.0
+	if b.Root {
+		classes += " root"
+	}
+	if b.Down {
+		classes += " down"
+	}
+	if b.hanging || b.Kind == analysis.DeviceHub || b.Kind == analysis.DeviceSegment {
+		radius = min(b.height/2, 22)
+	}
+	about := strings.TrimSpace(b.Name + " " + b.Detail)
+	if b.ID != 0 {
+		about += ", bridge ID " + b.ID.String()
+	}
+	c.printf(`<g class="node %v" data-name="%v"><title>%v</title>`, classes, b.Name, text.Printable(about))
+	c.printf(`<rect x="%v" y="%v" width="%v" height="%v" rx="%v"/>`, b.x-b.width/2, b.y-b.height/2, b.width, b.height, radius)
+	if b.hanging || b.Detail == "" {
+		c.printf(`<text class="name" x="%v" y="%v">%v</text>`, b.x, b.y+4.5, shorten(b.Name))
+	} else {
+		c.printf(`<text class="name" x="%v" y="%v">%v</text>`, b.x, b.y, shorten(b.Name))
+		c.printf(`<text class="detail" x="%v" y="%v">%v</text>`, b.x, b.y+14, shorten(b.Detail))
+	}
+	c.printf(`</g>`)
+}
+
+var letterOfRole = map[stp.Role]string{
+	stp.RoleRoot: "R", stp.RoleDesignated: "D", stp.RoleAlternate: "A", stp.RoleBackup: "B", stp.RoleMaster: "M", stp.RoleDisabled: "×",
+}
+
+// plug draws a port. A letter gives its role, and the shape its state: round and filled when it
+// forwards, round and dashed while it learns, square and hollow when it discards.
+func (c *canvas) plug(end End, x, y, width float64) {
+	radius := plugHeight / 2
+	if end.State == stp.Discarding {
+		radius = 1
+	}
+	c.printf(`<g class="port %v %v" data-port="%v">`, end.Role, end.State, end.Endpoint)
+	c.printf(`<title>%v</title>`, text.Printable(end.label()))
+	c.printf(`<rect x="%v" y="%v" width="%v" height="%v" rx="%v"/>`, x-width/2, y-plugHeight/2, width, plugHeight, radius)
+	gap := 0.0
+	if end.Port != "" {
+		gap = 3
+	}
+	c.printf(`<text x="%v" y="%v">%v<tspan dx="%v">%v</tspan></text></g>`, x, y+3.8, shorten(end.Port), gap, letterOfRole[end.Role])
+}
+
+func (c *canvas) legend() {
+	c.printf(`<g class="legend">`)
+	x := 24.0
+	caption := func(y, indent float64, words string) {
+		c.printf(`<text class="caption" x="%v" y="%v">%v</text>`, x+indent, y+4, words)
+		x += indent + textWidth(words, 6.2) + 20
+	}
+	for _, role := range []stp.Role{stp.RoleRoot, stp.RoleDesignated, stp.RoleMaster, stp.RoleAlternate, stp.RoleBackup, stp.RoleDisabled} {
+		end := End{Role: role, State: stp.Forwarding}
+		if role == stp.RoleAlternate || role == stp.RoleBackup || role == stp.RoleDisabled {
+			end.State = stp.Discarding
+		}
+		c.plug(end, x+12, 17, 24)
+		caption(17, 30, string(role))
+	}
+	x = 24
+	for _, portState := range []stp.PortState{stp.Forwarding, stp.Learning, stp.Discarding} {
+		c.plug(End{State: portState}, x+12, 44, 24)
+		caption(44, 30, string(portState))
+	}
+	for _, link := range []struct {
+		status Status
+		words  string
+	}{{Forwarding, "in the tree"}, {Blocked, "blocked"}, {Down, "down"}} {
+		c.printf(`<g class="link %v"><path class="wire" d="M%v 44h26"/>`, link.status, x)
+		if link.status == Down {
+			c.cross(x+13, 44)
+		}
+		c.printf(`</g>`)
+		caption(44, 32, link.words)
+	}
+	c.printf(`</g>`)
+}
