@@ -1,0 +1,192 @@
+package dataplane
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"pgregory.net/rapid"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/drop"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+const modelPorts = 4
+
+// model is a bridge written the plain way: one frame at a time, with maps and copies.
+type model struct {
+	ports   []config.Port
+	states  [modelPorts + 1]PortState
+	learned map[address]int
+	sent    [modelPorts + 1][][]byte
+	drops   [modelPorts + 1]map[drop.Reason]uint64
+}
+
+type address struct {
+	vlan frame.VLAN
+	mac  frame.MAC
+}
+
+type modelFrame struct {
+	Dst, Src frame.MAC
+	Size     int
+	Tags     []frame.Tag
+}
+
+func (m *model) count(port int, reason drop.Reason) { m.drops[port][reason]++ }
+
+func (m *model) addresses(port int) (n int) {
+	for _, at := range m.learned {
+		if at == port {
+			n++
+		}
+	}
+	return n
+}
+
+func (m *model) receive(in int, f modelFrame) drop.Reason {
+	port, st := &m.ports[in-1], &m.states[in]
+	members, vlan := port.Membership()
+	var tag frame.Tag
+	if len(f.Tags) > 0 {
+		tag, f.Tags = f.Tags[0], f.Tags[1:]
+	}
+	if tag.VLAN() != 0 {
+		vlan = tag.VLAN()
+	}
+	switch {
+	case f.Dst.IsReserved():
+		return drop.ReservedAddress
+	case !st.Up:
+		return drop.LinkDown
+	case f.Size+4*len(f.Tags) > port.MTU:
+		return drop.IngressTooBig
+	case f.Src.IsGroup() || f.Src.IsZero():
+		return drop.InvalidSource
+	case !members.Has(vlan):
+		return drop.VLANFilter
+	case !st.Learning.Has(vlan) && !st.Forwarding.Has(vlan):
+		return drop.NotForwarding
+	}
+	if source := (address{vlan, f.Src}); port.Learning && m.learned[source] != in {
+		if port.MaxAddresses > 0 && m.addresses(in) >= port.MaxAddresses {
+			return drop.AddressLimit
+		}
+		m.learned[source] = in
+	}
+	if !st.Forwarding.Has(vlan) {
+		return drop.NotForwarding
+	}
+	return m.relay(in, tag.WithVLAN(vlan), f)
+}
+
+func (m *model) relay(in int, tag frame.Tag, f modelFrame) drop.Reason {
+	known, reason := m.learned[address{tag.VLAN(), f.Dst}], drop.NoEgress
+	if known == in {
+		return drop.SamePort
+	}
+	for out := 1; out <= modelPorts; out++ {
+		port, st := &m.ports[out-1], &m.states[out]
+		members, untagged := port.Membership()
+		floods := f.Dst == frame.Broadcast && port.Flood.Broadcast || !f.Dst.IsGroup() && port.Flood.UnknownUnicast ||
+			f.Dst.IsGroup() && f.Dst != frame.Broadcast && port.Flood.Multicast
+		if out == in || !st.Up || !members.Has(tag.VLAN()) || !st.Forwarding.Has(tag.VLAN()) || known != out && (known != 0 || !floods) {
+			continue
+		}
+		reason = ""
+		switch {
+		case f.Size+4*len(f.Tags) > port.MTU:
+			m.count(out, drop.EgressTooBig)
+		case tag.VLAN() == untagged:
+			m.sent[out] = append(m.sent[out], build(f.Dst, f.Src, f.Size, f.Tags...))
+		default:
+			m.sent[out] = append(m.sent[out], build(f.Dst, f.Src, f.Size, append([]frame.Tag{tag}, f.Tags...)...))
+		}
+	}
+	return reason
+}
+
+// mostly draws the first value three times out of four.
+func mostly[T any](usual T, others ...T) *rapid.Generator[T] {
+	return rapid.SampledFrom(append(slices.Repeat([]T{usual}, 3*len(others)), others...))
+}
+
+var (
+	anyVLANs = mostly(frame.AllVLANs(), frame.VLANs(), frame.VLANs(1), frame.VLANs(2, 3))
+	anyFrame = rapid.Custom(func(t *rapid.T) modelFrame {
+		stations := []frame.MAC{station(1), station(2), station(3), station(1), station(2), station(3)}
+		return modelFrame{
+			Dst:  rapid.SampledFrom(append(stations, frame.Broadcast, frame.MAC{1, 2, 3}, frame.MAC{1, 0x80, 0xc2, 0, 0, 2})).Draw(t, "dst"),
+			Src:  rapid.SampledFrom(append(stations, frame.Broadcast, frame.MAC{})).Draw(t, "src"),
+			Size: mostly(46, 0, 100, 101).Draw(t, "size"),
+			Tags: rapid.SliceOfN(rapid.SampledFrom([]frame.Tag{1, 2, 3, 0, 0xa000, 0x7002, 0xfff}), 0, 2).Draw(t, "tags"),
+		}
+	})
+)
+
+func drawPorts(t *rapid.T, cfg *config.Switch) {
+	for i := range cfg.Ports {
+		p := &cfg.Ports[i]
+		p.AccessVLAN, p.NativeVLAN = mostly[frame.VLAN](0, 1, 2).Draw(t, "access"), mostly[frame.VLAN](0, 2).Draw(t, "native")
+		p.TrunkVLANs, p.MTU = anyVLANs.Draw(t, "trunk"), mostly(1500, 100).Draw(t, "mtu")
+		p.Learning, p.MaxAddresses = mostly(true, false).Draw(t, "learning"), mostly(0, 2).Draw(t, "limit")
+		p.Flood = mostly(p.Flood, config.Flood{Broadcast: true}, config.Flood{Multicast: true}).Draw(t, "flood")
+	}
+}
+
+func TestBatchesAndTracesAgreeWithAPlainBridge(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		f := newFixture(t, modelPorts, func(cfg *config.Switch) { drawPorts(t, cfg) })
+		m := &model{ports: f.config.Ports, learned: map[address]int{}}
+		for n := 1; n <= modelPorts; n++ {
+			m.drops[n] = map[drop.Reason]uint64{}
+			m.states[n] = PortState{f.ports[n].number, mostly(true, false).Draw(t, "up"), anyVLANs.Draw(t, "learning"), anyVLANs.Draw(t, "forwarding")}
+			f.set(m.states[n])
+		}
+		for range 20 {
+			in := rapid.IntRange(1, modelPorts).Draw(t, "port")
+			m.sent = [modelPorts + 1][][]byte{}
+			var batch [][]byte
+			for i, mf := range rapid.SliceOfN(anyFrame, 1, 8).Draw(t, "frames") {
+				batch = append(batch, build(mf.Dst, mf.Src, mf.Size, mf.Tags...))
+				reason := m.receive(in, mf)
+				if reason != "" {
+					m.count(in, reason)
+				}
+				if i == 0 {
+					checkTrace(t, m, f.ports[in].Trace(batch[0]), reason)
+				}
+			}
+			f.receive(in, batch...)
+			for n := 1; n <= modelPorts; n++ {
+				if !slices.EqualFunc(m.sent[n], f.links[n].frames, slices.Equal) {
+					t.Fatalf("p%d sent\n%x, want\n%x", n, f.links[n].frames, m.sent[n])
+				}
+			}
+		}
+		for n := 1; n <= modelPorts; n++ {
+			if diff := cmp.Diff(m.drops[n], f.ports[n].Counters().Drops); diff != "" {
+				t.Fatalf("drops of p%d (-want +got):\n%s", n, diff)
+			}
+		}
+	})
+}
+
+func checkTrace(t *rapid.T, m *model, decision state.Decision, reason drop.Reason) {
+	var got, want []string
+	for _, egress := range decision.Egress {
+		if egress.Reason == "" {
+			got = append(got, egress.Port)
+		}
+	}
+	for n, port := range m.ports {
+		if len(m.sent[n+1]) > 0 {
+			want = append(want, port.Name)
+		}
+	}
+	if decision.Reason != reason || (decision.Action == state.ActionDrop) != (reason != "") || !slices.Equal(got, want) {
+		t.Fatalf("trace gives %+v, want %q and the ports %v", decision, reason, want)
+	}
+}
