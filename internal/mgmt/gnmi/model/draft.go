@@ -1,0 +1,99 @@
+package model
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// draft is a config in the course of a Set. It holds what several leaves decide together, so that
+// their order does not matter.
+type draft struct {
+	cfg *config.Switch
+	// defaults stands in a switch with every setting at its default.
+	defaults *cursor
+	// legacy is the value of /vswitch/stp/config/legacy, and legacyAsked is set if the Set turned it on.
+	legacy, legacyAsked bool
+	// access holds the interface modes that the Set has given.
+	access map[string]bool
+}
+
+func newDraft(cfg *config.Switch) *draft {
+	port := config.DefaultPort("")
+	port.Tunnel, port.Host, port.BFD = &config.Tunnel{}, &config.Host{}, new(config.DefaultBFD())
+	return &draft{
+		cfg: cfg,
+		defaults: &cursor{
+			View:     ConfigView(new(config.Default(cfg.Name))),
+			port:     &port,
+			instance: &config.Instance{Priority: stp.DefaultBridgePriority},
+			vlanTree: &defaultVLANTree,
+			override: &config.TreePort{},
+			declared: &config.VLAN{},
+		},
+		legacy: cfg.STP.Mode == stp.ModeSTP,
+		access: map[string]bool{},
+	}
+}
+
+func (d *draft) root() *cursor { return &cursor{View: ConfigView(d.cfg), draft: d} }
+
+func (d *draft) removePort(name string) {
+	d.cfg.Ports = slices.DeleteFunc(d.cfg.Ports, func(p config.Port) bool { return p.Name == name })
+	delete(d.access, name)
+}
+
+// removeOverrides takes a tree's costs and priorities off the ports, unless under the running mode
+// its number means another tree.
+func (d *draft) removeOverrides(id stp.TreeID, of stp.Mode) {
+	if mode := d.cfg.STP.Mode; mode != of && (mode == stp.ModeMSTP || mode == stp.ModeRapidPVST) {
+		return
+	}
+	for i := range d.cfg.Ports {
+		delete(d.cfg.Ports[i].Trees, id)
+	}
+}
+
+func (d *draft) setProtocol(mode stp.Mode) {
+	if d.cfg.STP.Mode = cmp.Or(mode, stp.ModeOff); mode == stp.ModeRSTP && d.legacy {
+		d.cfg.STP.Mode = stp.ModeSTP
+	}
+}
+
+func (d *draft) setLegacy(legacy bool) {
+	d.legacy, d.legacyAsked = legacy, legacy && (d.legacyAsked || !d.legacy)
+	if mode := d.cfg.STP.Mode; mode == stp.ModeRSTP || mode == stp.ModeSTP {
+		d.setProtocol(stp.ModeRSTP)
+	}
+}
+
+// setAccess changes a port's mode, and drops the leaves of the other mode as YANG's "when" does.
+func (d *draft) setAccess(port *config.Port, access bool) {
+	d.access[port.Name] = access
+	switch {
+	case !access:
+		port.AccessVLAN = 0
+	case port.AccessVLAN == 0:
+		port.AccessVLAN, port.NativeVLAN, port.TrunkVLANs = frame.DefaultVLAN, 0, frame.AllVLANs()
+	}
+}
+
+// finish refuses what the leaves say against each other. The config's own rules are checked later.
+func (d *draft) finish() error {
+	if d.legacyAsked && d.cfg.STP.Mode != stp.ModeSTP {
+		return invalid("/vswitch/stp/config/legacy needs RSTP in /stp/global/config/enabled-protocol")
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.access)) {
+		port := d.cfg.Port(name)
+		if d.access[name] {
+			port.AccessVLAN = cmp.Or(port.AccessVLAN, frame.DefaultVLAN)
+		} else if port.AccessVLAN != 0 {
+			return invalid("port %s: access-vlan needs interface-mode ACCESS", name)
+		}
+	}
+	return nil
+}
