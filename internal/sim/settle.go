@@ -1,0 +1,76 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// MaxSettleTime is how much virtual time Settle lets pass. The slowest timers need a third of it.
+const MaxSettleTime = 5 * time.Minute
+
+// ErrUnsettled means that ports were still changing after MaxSettleTime.
+var ErrUnsettled = errors.New("the spanning tree does not settle")
+
+// Convergence is what it took to reach a stable tree, up to the last change of a port.
+type Convergence struct {
+	Time  time.Duration `json:"convergence_ns"`
+	BPDUs uint64        `json:"bpdus"`
+}
+
+// Settle runs until no port is on its way to forwarding, and nothing has changed for so long that
+// all old information has aged out.
+func (s *Sim) Settle(ctx context.Context) (Convergence, error) {
+	const pace = 250 * time.Millisecond
+	start, sentBefore, quiet := s.Elapsed(), s.bpdus, s.quietTime()
+	s.lastChange, s.bpdusAtLastChange = start, sentBefore
+	err := ErrUnsettled
+	for checked := start; s.Elapsed()-start < MaxSettleTime && ctx.Err() == nil; {
+		s.Run(pace)
+		if s.Elapsed()-max(s.lastChange, checked) < quiet {
+			continue
+		}
+		if checked = s.Elapsed(); !s.portsAreOpening() {
+			err = nil
+			break
+		}
+	}
+	if ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	return Convergence{Time: s.lastChange - start, BPDUs: s.bpdusAtLastChange - sentBefore}, err
+}
+
+// quietTime is how long a fault can go unnoticed.
+func (s *Sim) quietTime() time.Duration {
+	var longest time.Duration
+	for _, n := range s.nodes {
+		for _, p := range n.ports {
+			unnoticed := 3 * n.config.STP.HelloTime
+			if bfd := p.config.BFD; bfd != nil {
+				unnoticed = max(unnoticed, bfd.Interval*time.Duration(bfd.Multiplier))
+			}
+			longest = max(longest, unnoticed+2*(p.config.Impair.Delay+p.config.Impair.Jitter))
+		}
+	}
+	return longest + time.Second
+}
+
+func (s *Sim) portsAreOpening() bool {
+	for _, n := range s.nodes {
+		if n.bridge == nil {
+			continue
+		}
+		for _, tree := range n.bridge.State().Trees {
+			for _, p := range tree.Ports {
+				active := p.Role == stp.RoleRoot || p.Role == stp.RoleDesignated || p.Role == stp.RoleMaster
+				if active && p.State != stp.Forwarding && p.Inconsistent == "" && !p.Disputed {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
