@@ -1,0 +1,106 @@
+package main
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+
+	"github.com/vswitch-fabric/fabric/internal/atomicfile"
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/home"
+	"github.com/vswitch-fabric/fabric/internal/mgmt"
+	"github.com/vswitch-fabric/fabric/internal/mgmt/auth"
+	"github.com/vswitch-fabric/fabric/internal/pki"
+)
+
+const serverBase = "server"
+
+// secure returns the gRPC server's TLS settings, or nil for plaintext.
+func secure(opts options, cfg config.Switch, listeners mgmt.Listeners, log *slog.Logger) (*tls.Config, error) {
+	if opts.insecure {
+		log.Warn("gRPC is in plaintext because of --insecure")
+		return nil, nil
+	}
+	if cfg.TLS != (config.TLS{}) {
+		return auth.ServerTLS(cfg.TLS, log)
+	}
+	dir, err := certificateDir(opts.stateDir, cfg.Name)
+	if err != nil {
+		return nil, err
+	}
+	hosts := ownHosts(cfg.Listen.GRPC)
+	if err := makeCertificates(dir, cfg.Name, hosts); err != nil {
+		return nil, fmt.Errorf("cannot make certificates: %w; give a writable --state-dir, set tls in the config, or use --insecure", err)
+	}
+	_, port, _ := net.SplitHostPort(listeners.GRPC.Addr().String())
+	if err := explainConnection(dir, fabric.Member{Name: cfg.Name, Address: net.JoinHostPort(hosts[0], port)}, log); err != nil {
+		return nil, err
+	}
+	var files config.TLS
+	files.Cert, files.Key = pki.Paths(dir, serverBase)
+	files.CA, _ = pki.Paths(dir, pki.CAName)
+	return auth.ServerTLS(files, log)
+}
+
+func certificateDir(stateDir, name string) (string, error) {
+	if stateDir == "" {
+		dir, err := home.Dir()
+		if err != nil {
+			return "", err
+		}
+		stateDir = filepath.Join(dir, "switches", name)
+	}
+	return filepath.Abs(filepath.Join(stateDir, "tls"))
+}
+
+func makeCertificates(dir, name string, hosts []string) error {
+	ca, err := pki.OpenCA(dir, name)
+	if err != nil {
+		return err
+	}
+	for _, role := range []config.Role{config.RoleAdmin, config.RoleReadOnly} {
+		if _, err := ca.KeepClient(dir, role); err != nil {
+			return err
+		}
+	}
+	_, err = ca.KeepServer(dir, serverBase, name, hosts...)
+	return err
+}
+
+// ownHosts returns the names and addresses by which a listener is reached, the best for local use first.
+func ownHosts(listen string) []string {
+	hosts := []string{"127.0.0.1", "::1", "localhost"}
+	if hostname, err := os.Hostname(); err == nil {
+		hosts = append(hosts, hostname)
+	}
+	if host, _, _ := net.SplitHostPort(listen); host != "" && !net.ParseIP(host).IsUnspecified() {
+		return append([]string{host}, hosts...)
+	}
+	addresses, _ := net.InterfaceAddrs() // without them, the names above still serve
+	for _, address := range addresses {
+		if network, ok := address.(*net.IPNet); ok && network.IP.IsGlobalUnicast() {
+			hosts = append(hosts, network.IP.String())
+		}
+	}
+	return hosts
+}
+
+// explainConnection writes an inventory for this one switch, and logs commands that connect to it.
+func explainConnection(dir string, self fabric.Member, log *slog.Logger) error {
+	var client fabric.TLS
+	client.Cert, client.Key = pki.Paths("", string(config.RoleAdmin))
+	client.CA, _ = pki.Paths("", pki.CAName)
+	path := filepath.Join(dir, "inventory.yaml")
+	inventory := fabric.Inventory{Name: self.Name, TLS: client, Switches: []fabric.Member{self}}
+	if err := atomicfile.Write(path, inventory.Marshal(), 0o644); err != nil {
+		return err
+	}
+	log.Info("connect with", "command", "fabricctl --inventory "+path+" show ports")
+	log.Info("connect with", "command", fmt.Sprintf("gnmic -a %s --tls-ca %s --tls-cert %s --tls-key %s capabilities",
+		self.Address, filepath.Join(dir, client.CA), filepath.Join(dir, client.Cert), filepath.Join(dir, client.Key)))
+	return nil
+}

@@ -1,0 +1,134 @@
+// Vswitchd is one IEEE 802.1Q bridge.
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/text"
+	"github.com/vswitch-fabric/fabric/internal/version"
+)
+
+const usage = `Usage: vswitchd --config FILE [--state-dir DIR] [--insecure] [--check]
+
+Runs one IEEE 802.1Q bridge. To run a whole network of them, try "fabricctl lab up triangle".
+
+  --config FILE       the switch's settings, in YAML
+  --state-dir DIR     keep changes made through the API, and certificates, in DIR
+  --insecure          serve gRPC in plaintext instead of mutual TLS
+  --check             check the config file and exit
+  --watch-config      reload the config file whenever it changes, and not only on SIGHUP
+  --log-level LEVEL   debug, info (default), warn or error
+  --log-format FORM   text (default) or json
+  --hash-password     read a password from standard input, print its password-hash and exit
+  --version           print the version and exit
+`
+
+type options struct {
+	configPath   string
+	stateDir     string
+	insecure     bool
+	check        bool
+	watchConfig  bool
+	logLevel     slog.Level
+	logFormat    string
+	hashPassword bool
+	version      bool
+}
+
+func main() {
+	opts, err := parseFlags(os.Args[1:])
+	if errors.Is(err, flag.ErrHelp) {
+		fmt.Print(usage)
+		return
+	}
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "vswitchd: %v\n\n%s", err, usage)
+		os.Exit(2)
+	}
+	if err := run(opts); err != nil {
+		for line := range strings.SplitSeq(err.Error(), "\n") {
+			fmt.Fprintln(os.Stderr, "vswitchd:", text.Printable(line))
+		}
+		os.Exit(1)
+	}
+}
+
+func parseFlags(args []string) (options, error) {
+	var opts options
+	flags := flag.NewFlagSet("vswitchd", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&opts.configPath, "config", "", "")
+	flags.StringVar(&opts.stateDir, "state-dir", "", "")
+	flags.BoolVar(&opts.insecure, "insecure", false, "")
+	flags.BoolVar(&opts.check, "check", false, "")
+	flags.BoolVar(&opts.watchConfig, "watch-config", false, "")
+	flags.TextVar(&opts.logLevel, "log-level", slog.LevelInfo, "")
+	flags.StringVar(&opts.logFormat, "log-format", "text", "")
+	flags.BoolVar(&opts.hashPassword, "hash-password", false, "")
+	flags.BoolVar(&opts.version, "version", false, "")
+	err := flags.Parse(args)
+	switch {
+	case err != nil:
+		return opts, err
+	case flags.NArg() > 0:
+		return opts, fmt.Errorf("unexpected argument %q; name the file with --config", flags.Arg(0))
+	case opts.logFormat != "text" && opts.logFormat != "json":
+		return opts, fmt.Errorf("--log-format is text or json, not %q", opts.logFormat)
+	case opts.configPath == "" && !opts.version && !opts.hashPassword:
+		return opts, errors.New("--config is missing")
+	}
+	return opts, nil
+}
+
+func run(opts options) error {
+	switch {
+	case opts.version:
+		fmt.Println("vswitchd", version.String())
+		return nil
+	case opts.hashPassword:
+		return hashPassword()
+	case opts.check:
+		cfg, err := config.Load(opts.configPath)
+		if err == nil {
+			fmt.Printf("%s is valid: %s %s with %s\n", opts.configPath, cfg.Kind, cfg.Name, text.Count(len(cfg.Ports), "port"))
+		}
+		return err
+	default:
+		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		return serve(ctx, opts, newLogger(opts))
+	}
+}
+
+func newLogger(opts options) *slog.Logger {
+	settings := &slog.HandlerOptions{Level: opts.logLevel}
+	if opts.logFormat == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, settings))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, settings))
+}
+
+func hashPassword() error {
+	lines := bufio.NewScanner(os.Stdin)
+	if !lines.Scan() || lines.Text() == "" {
+		return errors.New("no password; give it as one line on standard input")
+	}
+	hash, err := bcrypt.GenerateFromPassword(lines.Bytes(), bcrypt.DefaultCost)
+	if err == nil {
+		fmt.Println(string(hash))
+	}
+	return err
+}

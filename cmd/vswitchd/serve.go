@@ -1,0 +1,91 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/bridge"
+	"github.com/vswitch-fabric/fabric/internal/mgmt"
+	"github.com/vswitch-fabric/fabric/internal/mgmt/running"
+	"github.com/vswitch-fabric/fabric/internal/version"
+)
+
+// watchInterval is how often --watch-config reads the file. Kubernetes replaces a mounted ConfigMap
+// by swapping a link above it, which a watch on the file itself would miss.
+const watchInterval = time.Second
+
+// serve runs the switch until ctx ends.
+func serve(ctx context.Context, opts options, log *slog.Logger) (err error) {
+	// Both come before the file is read, so that a change during start-up is not missed.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	content, _ := os.ReadFile(opts.configPath) // Startup reports a file that cannot be read
+
+	boot, err := running.Startup(opts.configPath, opts.stateDir, log)
+	if err != nil {
+		return err
+	}
+	log = log.With("switch", boot.Config.Name)
+	listeners, err := mgmt.Listen(boot.Config.Listen)
+	if err != nil {
+		return err
+	}
+	defer listeners.Close()
+	security, err := secure(opts, boot.Config, listeners, log)
+	if err != nil {
+		return err
+	}
+	loop, err := bridge.Start(boot.Config, log)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		err = errors.Join(err, loop.Close())
+		log.Info("stopped")
+	}()
+	store := running.New(loop, boot, log)
+	defer store.Close()
+
+	var reloader sync.WaitGroup
+	defer reloader.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reloader.Go(func() {
+		onConfigChange(ctx, opts, content, hangups, func() {
+			if err := store.Reload(ctx); err != nil {
+				log.Error("config not reloaded; the running one stays", "error", err)
+			}
+		})
+	})
+
+	log.Info("started", "version", version.String(), "grpc", listeners.GRPC.Addr().String(), "metrics", listeners.Metrics.Addr().String())
+	return mgmt.Server{Loop: loop, Store: store, TLS: security, Log: log}.Serve(ctx, listeners)
+}
+
+// onConfigChange calls reload on each hangup and, with --watch-config, when the file has new content.
+func onConfigChange(ctx context.Context, opts options, content []byte, hangups <-chan os.Signal, reload func()) {
+	var ticks <-chan time.Time
+	if opts.watchConfig {
+		ticks = time.Tick(watchInterval)
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+			reload()
+		case <-ticks:
+			if latest, err := os.ReadFile(opts.configPath); err == nil && !bytes.Equal(latest, content) {
+				content = latest
+				reload()
+			}
+		}
+	}
+}
