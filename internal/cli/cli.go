@@ -120,6 +120,7 @@ func (a *app) rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
+	root.AddCommand(a.helperCommand())
 	root.InitDefaultCompletionCmd()
 	a.finish(root)
 	return root

@@ -26,6 +26,7 @@ func (a *app) sections() []section {
 		}},
 		{"Break and mend:", []*cobra.Command{
 			a.linkCommand(),
+			a.nodeCommand(),
 			a.clearCommand(),
 		}},
 		{"Configure:", []*cobra.Command{
@@ -35,6 +36,15 @@ func (a *app) sections() []section {
 }
 
 func (a *app) labCommand() *cobra.Command {
-	return group("lab", "Start, stop and write labs") // generate, render, schema
-
+	return group("lab", "Start, stop and write labs",
+		a.labUpCommand(),
+		a.labDownCommand(),
+		a.labListCommand(),
+		a.labLogsCommand(),
+		a.labEnvCommand(),
+		a.labExecCommand(),
+		a.labExamplesCommand(),
+		a.labValidateCommand(),
+	// generate, render, schema
+	)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/vswitch-fabric/fabric/examples"
 	"github.com/vswitch-fabric/fabric/internal/lab"
 	"github.com/vswitch-fabric/fabric/internal/state"
 )
@@ -19,6 +20,8 @@ func (a *app) wordsFor(ctx context.Context, kind string) []string {
 	switch kind {
 	case "LAB":
 		return labNames()
+	case "EXAMPLE":
+		return examples.Names()
 	case "SWITCH":
 		clients, _ := a.clients()
 		for _, client := range clients {

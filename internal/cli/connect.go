@@ -128,17 +128,27 @@ func (a *app) nameTargets() {
 // chosenLab returns the name of the local lab that the user has picked, if any.
 func (a *app) chosenLab() string { return cmp.Or(a.labName, os.Getenv("FABRIC_LAB")) }
 
+// home returns the folder of the local labs, for a command that works on nothing else.
+func (a *app) home() (lab.Home, error) {
+	if a.inventoryPath != "" || len(a.targets) > 0 {
+		return "", usagef("this command works on local labs, and not with --inventory or --target")
+	}
+	return lab.DefaultHome()
+}
+
 // localLab returns the lab with the given name, or else the one that the user has picked or must mean.
 func (a *app) localLab(name string) (*lab.Lab, error) {
-	if a.inventoryPath != "" || len(a.targets) > 0 {
-		return nil, usagef("this command works on local labs, and not with --inventory or --target")
-	}
-	home, err := lab.DefaultHome()
+	home, err := a.home()
 	if err != nil {
 		return nil, err
 	}
 	if name = cmp.Or(name, a.chosenLab()); name != "" {
 		return home.Open(name)
+	}
+	if path := os.Getenv("FABRIC_INVENTORY"); path != "" {
+		if local := lab.OfInventory(path); local != nil {
+			return local, nil
+		}
 	}
 	return home.Only()
 }

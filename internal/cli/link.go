@@ -157,7 +157,7 @@ Each call replaces what the link had before, at both ends. The values hold for e
 		if slices.ContainsFunc(faults, flags.Changed) == mend {
 			return fmt.Errorf("give either --clear, or one or more of --%s", strings.Join(faults, ", --"))
 		}
-		return nil
+		return config.ValidateImpairment(impairment)
 	}
 	return cmd
 }
@@ -196,7 +196,7 @@ func describeImpairment(i link.Impairment) string {
 	add(i.Jitter != 0, "jitter %v", i.Jitter)
 	add(i.Loss != 0, "loss %g%%", float64(i.Loss))
 	add(i.Duplicate != 0, "duplication %g%%", float64(i.Duplicate))
-	add(i.Rate != 0, "rate %v", i.Rate)
+	add(i.Rate != 0, "rate %s", config.FormatBitRate(i.Rate))
 	add(i.Direction == link.In || i.Direction == link.Out, "%sbound only", i.Direction)
 	return strings.Join(parts, ", ")
 }

@@ -3,10 +3,10 @@ package lab
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"syscall"
@@ -48,24 +48,39 @@ func (l *Lab) realHost(name string) (*Host, error) {
 	}
 }
 
-// deviceName returns the name of the device by which a real host attaches. It fits IFNAMSIZ.
-func (l *Lab) deviceName(host string) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%d/%s", l.Salt, host))
-	return fmt.Sprintf("fab%x", sum[:6])
+// newHost returns a host that has no namespace yet. Its device's name fits IFNAMSIZ.
+func (l *Lab) newHost(spec HostSpec) *Host {
+	host := &Host{HostSpec: spec}
+	if l.HostKind == NamespaceHosts {
+		host.Device = fmt.Sprintf("fab%012x", rand.Uint64N(1<<48))
+	}
+	return host
 }
 
-// startNamespaces makes the sandbox, if one is needed, and the namespaces of the real hosts.
-func (l *Lab) startNamespaces(sandboxed bool) error {
-	if sandboxed && !l.Sandbox.Running() {
+// prepareNamespaces decides how a new lab's real hosts attach, and makes the sandbox if it needs one.
+func (l *Lab) prepareNamespaces() error {
+	abilities, err := netns.Probe()
+	if err != nil {
+		return err
+	}
+	l.Device = abilities.Device
+	if abilities.Sandboxed {
 		if err := l.startHolder(netns.NewSandbox(), &l.Sandbox); err != nil {
 			return fmt.Errorf("%w\n%s", err, netns.SandboxAdvice)
 		}
 	}
-	for _, host := range l.Hosts {
-		if host.Holder.Running() {
-			continue
+	return nil
+}
+
+// startHosts makes the namespaces of real hosts.
+func (l *Lab) startHosts(ctx context.Context, hosts []*Host) error {
+	if l.HostKind != NamespaceHosts {
+		return nil
+	}
+	for _, host := range hosts {
+		if err := ctx.Err(); err != nil {
+			return err
 		}
-		host.Namespace = ""
 		if err := l.startHolder(l.sandbox().NewHost(host.Name), &host.Holder); err != nil {
 			return fmt.Errorf("make a namespace for host %s: %w", host.Name, err)
 		}
@@ -102,20 +117,18 @@ func (l *Lab) startHolder(argv []string, record *Process) error {
 	return nil
 }
 
-// plugHosts gives the real hosts on the nodes their interfaces, if those are devices of this kind.
-func (l *Lab) plugHosts(ctx context.Context, kind link.Kind, nodes []*Node) error {
+// plugHosts gives real hosts their interfaces, if the lab's devices are of this kind.
+func (l *Lab) plugHosts(ctx context.Context, kind link.Kind, hosts []*Host) error {
 	if l.HostKind != NamespaceHosts || l.Device != kind {
 		return nil
 	}
 	var cables []netns.Cable
-	for _, node := range nodes {
-		for _, host := range l.Hosts {
-			if host.Port.Switch == node.Name && host.Holder.Running() {
-				cables = append(cables, netns.Cable{
-					Host: host.Host, Holder: host.Holder.PID, Interface: host.Interface, MTU: host.MTU,
-					Kind: kind, Device: l.deviceName(host.Name),
-				})
-			}
+	for _, host := range hosts {
+		if host.Holder.Running() {
+			cables = append(cables, netns.Cable{
+				Host: host.Host, Holder: host.Holder.PID, Interface: host.Interface, MTU: host.MTU,
+				Kind: kind, Device: host.Device,
+			})
 		}
 	}
 	return l.sandbox().Plug(ctx, cables)
@@ -136,7 +149,7 @@ func (l *Lab) removeHosts(hosts []*Host) error {
 			}
 		}
 		if l.Device == link.KindInterface && (l.sandbox() == 0 || l.Sandbox.Running()) {
-			veths = append(veths, l.deviceName(host.Name))
+			veths = append(veths, host.Device)
 		}
 	}
 	// An interactive shell ignores SIGTERM, and takes this for the end of its terminal.

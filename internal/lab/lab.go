@@ -9,15 +9,19 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/atomicfile"
 	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/lab/netns"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/text"
+	"github.com/vswitch-fabric/fabric/internal/topology"
 )
 
 const (
 	recordFile    = "lab.json"
 	recordVersion = 1
+
+	ethernetMTU = 1500
 )
 
 // HostKind says what a lab's hosts are made of.
@@ -38,7 +42,7 @@ type Lab struct {
 	Source   string    `json:"source"` // the file or example that it was last brought up from
 	Created  time.Time `json:"created"`
 	HostKind HostKind  `json:"host_kind"`
-	// Salt makes the lab's VNIs and device names differ from those of every other lab.
+	// Salt makes the lab's VNIs differ from those of every other lab.
 	Salt uint64 `json:"salt,string"`
 
 	// Device is how real hosts attach. Sandbox holds the switches' namespace if there is no root.
@@ -51,11 +55,13 @@ type Lab struct {
 
 // Node is a switch or a hub.
 type Node struct {
-	Name   string      `json:"name"`
-	Kind   config.Kind `json:"kind"`
-	Ports  Ports       `json:"first_port"`
-	Daemon Process     `json:"daemon,omitzero"`
-	Relay  Process     `json:"relay,omitzero"` // leads to the daemon in a sandbox
+	Name  string      `json:"name"`
+	Kind  config.Kind `json:"kind"`
+	Ports Ports       `json:"first_port"`
+	// Tunnel, if set, replaces the first of Ports, for the sake of peers outside the lab.
+	Tunnel string  `json:"tunnel,omitempty"`
+	Daemon Process `json:"daemon,omitzero"`
+	Relay  Process `json:"relay,omitzero"` // leads to the daemon in a sandbox
 }
 
 // Host is a host of either kind.
@@ -64,6 +70,7 @@ type Host struct {
 	// Holder holds the namespaces of a real host.
 	Holder    Process `json:"holder,omitzero"`
 	Namespace string  `json:"namespace,omitempty"`
+	Device    string  `json:"device,omitempty"` // in its switch's config
 }
 
 // HostSpec is what the lab file says of a host.
@@ -72,6 +79,14 @@ type HostSpec struct {
 	Interface string         `json:"interface"`
 	MTU       int            `json:"mtu"`
 	Port      state.Endpoint `json:"port"`
+}
+
+func specOf(host *topology.Host) HostSpec {
+	mtu := host.MTU
+	if mtu == frame.MaxMTU {
+		mtu = ethernetMTU // a port's default only says that the switch takes any frame
+	}
+	return HostSpec{state.Host(host.Host), host.Interface, mtu, host.Port}
 }
 
 func read(dir string) (*Lab, error) {

@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+)
+
+const logPollPause = 100 * time.Millisecond
+
+type logLine struct {
+	Switch string    `json:"switch"`
+	Time   time.Time `json:"time,omitzero"`
+	Line   string    `json:"line"`
+}
+
+func (a *app) labLogsCommand() *cobra.Command {
+	var follow bool
+	var tail int
+	cmd := &cobra.Command{
+		Use:   "logs [SWITCH]...",
+		Short: "Print the logs of a local lab's switches, merged by time",
+		Example: `  fabricctl lab logs s1
+  fabricctl lab logs -f -n 0`,
+		RunE: func(cmd *cobra.Command, names []string) error {
+			local, err := a.localLab("")
+			if err != nil {
+				return err
+			}
+			if len(names) == 0 {
+				for _, node := range local.Nodes {
+					names = append(names, node.Name)
+				}
+			}
+			var logs []*logReader
+			for _, name := range names {
+				if _, err := local.Node(name); err != nil {
+					return err
+				}
+				logs = append(logs, &logReader{name: name, path: local.LogPath(name)})
+			}
+			err = a.printLogs(logs, tail)
+			for follow && err == nil && local.Exists() {
+				select {
+				case <-cmd.Context().Done():
+					return nil
+				case <-time.After(logPollPause):
+					err = a.printLogs(logs, -1)
+				}
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "go on printing until interrupted")
+	cmd.Flags().IntVarP(&tail, "tail", "n", -1, "begin with the last `N` lines, or with -1 all")
+	return cmd
+}
+
+// printLogs prints the lines that the logs have gained, or if tail is not negative, the last so many.
+func (a *app) printLogs(logs []*logReader, tail int) error {
+	var lines []logLine
+	width := 0
+	for _, log := range logs {
+		gained, err := log.read()
+		if err != nil {
+			return err
+		}
+		lines, width = append(lines, gained...), max(width, len(log.name))
+	}
+	slices.SortStableFunc(lines, func(a, b logLine) int { return a.Time.Compare(b.Time) })
+	if tail >= 0 {
+		lines = lines[max(0, len(lines)-tail):]
+	}
+	for _, line := range lines {
+		if err := a.printItem(line, func(p *page) { p.linef("%s  %s", bold(fmt.Sprintf("%-*s", width, line.Switch)), line.Line) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// logReader reads one node's log as it grows.
+type logReader struct {
+	name, path string
+	offset     int64
+	// latest is also the time of lines that have none, such as those of a crash.
+	latest time.Time
+}
+
+func (r *logReader) read() ([]logLine, error) {
+	file, err := os.Open(r.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if _, err := file.Seek(r.offset, io.SeekStart); err != nil {
+		return nil, err
+	}
+	var lines []logLine
+	for reader := bufio.NewReader(file); ; {
+		line, err := reader.ReadString('\n')
+		if errors.Is(err, io.EOF) {
+			return lines, nil // an unfinished line is read again next time
+		} else if err != nil {
+			return nil, err
+		}
+		r.offset += int64(len(line))
+		stamp, _, _ := strings.Cut(strings.TrimPrefix(line, "time="), " ")
+		if written, err := time.Parse(time.RFC3339Nano, stamp); err == nil {
+			r.latest = written
+		}
+		lines = append(lines, logLine{r.name, r.latest, strings.TrimSuffix(line, "\n")})
+	}
+}
