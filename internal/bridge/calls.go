@@ -22,7 +22,10 @@ func (l *Loop) State(ctx context.Context) (s state.Switch, err error) {
 
 // MDB returns the multicast table.
 func (l *Loop) MDB(ctx context.Context) (mdb state.MDB, err error) {
-	err = l.call(ctx, func() error { return nil })
+	err = l.call(ctx, func() error {
+		mdb = l.bridge.MDB()
+		return nil
+	})
 	return mdb, err
 }
 

@@ -103,9 +103,11 @@ func (b *Bridge) treeEvent(change *stp.Change) state.Event {
 	message := change.Message
 	switch {
 	case port != "" && tree != "":
-		message = port + " in " + tree + ": " + message
-	case port != "" || tree != "":
-		message = port + tree + ": " + message
+		message = port + " in " + tree + " " + message
+	case port != "":
+		message = port + " " + message
+	case tree != "":
+		message = tree + ": " + message
 	}
 	return state.Event{Kind: state.EventKind(change.Kind), Port: port, Tree: change.Tree, From: change.From, To: change.To, Message: message}
 }
