@@ -41,24 +41,6 @@ type FieldValue struct {
 	Value string `json:"value"`
 }
 
-// Scope picks a tree by its ID or by one of its VLANs. The zero value picks the common tree.
-type Scope struct {
-	Tree stp.TreeID
-	VLAN frame.VLAN
-}
-
-// TreeIn returns the switch's tree for the scope, or nil.
-func (sc Scope) TreeIn(sw *state.Switch) *state.Tree {
-	switch {
-	case sc.VLAN != 0:
-		return sw.TreeOf(sc.VLAN)
-	case sc.Tree == stp.CommonTree:
-		return commonTree(sw)
-	default:
-		return sw.Tree(sc.Tree)
-	}
-}
-
 // explainer writes one Explanation from the solved network.
 type explainer struct {
 	*Survey
@@ -107,11 +89,7 @@ func (e *explainer) treeless(sw *state.Switch, scope Scope) error {
 	case scope.Tree == stp.CommonTree:
 		e.Summary = fmt.Sprintf("STP is off for VLAN %d on %s, so each port that is up and carries it forwards.", max(scope.VLAN, frame.DefaultVLAN), sw.Name)
 	default:
-		var ids []string
-		for _, tree := range sw.Trees {
-			ids = append(ids, fmt.Sprint(tree.ID))
-		}
-		return state.Refuse(state.ErrNotFound, fmt.Errorf("%s has no tree %d; it has %s", sw.Name, scope.Tree, list(ids)))
+		return scope.Check([]state.Switch{*sw})
 	}
 	return nil
 }

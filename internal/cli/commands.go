@@ -19,10 +19,13 @@ func (a *app) sections() []section {
 			a.pingCommand(),
 			a.watchCommand(),
 			a.captureCommand(),
-			// graph, ui
+			a.graphCommand(),
+			a.uiCommand(),
 		}},
 		{"Explain:", []*cobra.Command{
-			// check, why, trace
+			a.checkCommand(),
+			a.whyCommand(),
+			a.traceCommand(),
 		}},
 		{"Break and mend:", []*cobra.Command{
 			a.linkCommand(),

@@ -1,0 +1,247 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/analysis/live"
+	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/graph"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+const (
+	maxFDBRows     = 200
+	maxVLANChoices = 256
+)
+
+// answer sends what a handler returns as JSON.
+func answer[T any](handle func(*http.Request) (T, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		result, err := handle(r)
+		switch {
+		case errors.Is(err, state.ErrInvalid):
+			http.Error(w, err.Error(), http.StatusBadRequest)
+		case errors.Is(err, state.ErrNotFound):
+			http.Error(w, err.Error(), http.StatusNotFound)
+		case err != nil:
+			http.Error(w, err.Error(), http.StatusBadGateway)
+		default:
+			w.Header().Set("Content-Type", "application/json")
+			_ = json.NewEncoder(w).Encode(result) // only a page that has gone away can fail it
+		}
+	}
+}
+
+// scopeOf reads a value of the page's selector: tree-N or vlan-N.
+func scopeOf(r *http.Request) (analysis.Scope, error) {
+	value := cmp.Or(r.FormValue("scope"), "tree-0")
+	kind, number, _ := strings.Cut(value, "-")
+	n, err := strconv.ParseUint(number, 10, 12)
+	switch {
+	case err == nil && kind == "tree":
+		return analysis.Scope{Tree: stp.TreeID(n)}, nil
+	case err == nil && kind == "vlan" && frame.VLAN(n).Valid():
+		return analysis.Scope{VLAN: frame.VLAN(n)}, nil
+	default:
+		return analysis.Scope{}, state.Refuse(state.ErrInvalid, fmt.Errorf("%q is neither a tree nor a VLAN", value))
+	}
+}
+
+type view struct {
+	Serial   uint64               `json:"serial"`
+	Picture  graph.Picture        `json:"picture"`
+	Drawing  string               `json:"drawing"`
+	Scopes   []choice             `json:"scopes"`
+	Rates    map[string]portRates `json:"rates"`
+	Findings []analysis.Finding   `json:"findings"`
+	Events   []event              `json:"events"`
+}
+
+type choice struct {
+	Value string `json:"value"`
+	Label string `json:"label"`
+}
+
+// view is a long poll: given the serial number of the last view, it waits for news.
+func (s *Server) view(r *http.Request) (view, error) {
+	scope, err := scopeOf(r)
+	if err != nil {
+		return view{}, err
+	}
+	after, err := strconv.ParseUint(r.FormValue("after"), 10, 64)
+	if err == nil {
+		s.monitor.awaitNews(r.Context(), after)
+	}
+	now := s.monitor.current(r.Context())
+	v := view{
+		Serial: now.serial, Picture: graph.New(s.monitor.fabric.Inventory.Name, now.drawn, scope, now.down...),
+		Scopes: scopesOf(now.survey), Rates: map[string]portRates{}, Findings: now.findings,
+	}
+	v.Drawing = v.Picture.Drawing()
+	v.Events, _, _ = s.monitor.eventsAfter(after)
+	for end, rates := range now.rates {
+		v.Rates[end.String()] = rates
+	}
+	return v, nil
+}
+
+// scopesOf lists the trees, and the VLANs that some setting names.
+func scopesOf(survey *analysis.Survey) []choice {
+	instances, names := map[stp.TreeID]bool{}, map[frame.VLAN]string{}
+	var vlans frame.VLANSet
+	for i := range survey.Switches {
+		sw := &survey.Switches[i]
+		for vlan, name := range sw.VLANNames {
+			vlans.Add(vlan)
+			names[vlan] = cmp.Or(names[vlan], name)
+		}
+		for _, tree := range sw.Trees {
+			if sw.Mode == stp.ModeRapidPVST {
+				vlans.Add(frame.VLAN(tree.ID))
+			} else if tree.ID != stp.CommonTree {
+				instances[tree.ID] = true
+			}
+		}
+		for j := range sw.Ports {
+			host, _ := sw.Ports[j].Station()
+			vlans = vlans.Union(frame.VLANs(sw.Ports[j].UntaggedVLAN, host.VLAN))
+			if sw.Ports[j].VLANs.Len() <= maxVLANChoices {
+				vlans = vlans.Union(sw.Ports[j].VLANs)
+			}
+		}
+	}
+	choices := []choice{{"tree-0", "Common tree"}}
+	for _, id := range slices.Sorted(maps.Keys(instances)) {
+		choices = append(choices, choice{fmt.Sprint("tree-", id), fmt.Sprint("MSTI ", id)})
+	}
+	for vlan := range vlans.Intersect(frame.AllVLANs()).All() {
+		choices = append(choices, choice{fmt.Sprint("vlan-", vlan), strings.TrimSpace(fmt.Sprintf("VLAN %d %s", vlan, names[vlan]))})
+	}
+	return choices
+}
+
+type details struct {
+	Mode     stp.Mode         `json:"mode"`
+	BridgeID stp.BridgeID     `json:"bridge_id,omitempty"`
+	Ports    []portRow        `json:"ports"`
+	FDB      []state.FDBEntry `json:"fdb"`
+	FDBSize  int              `json:"fdb_size"`
+}
+
+type portRow struct {
+	Name  string        `json:"name"`
+	Peer  string        `json:"peer"`
+	VLANs frame.VLANSet `json:"vlans"`
+	Up    bool          `json:"up"`
+	Role  stp.Role      `json:"role,omitempty"`
+	State stp.PortState `json:"state,omitempty"`
+	Cost  stp.Cost      `json:"cost,omitempty"`
+}
+
+func (s *Server) details(r *http.Request) (details, error) {
+	scope, err := scopeOf(r)
+	if err != nil {
+		return details{}, err
+	}
+	client, err := s.monitor.fabric.Switch(r.FormValue("name"))
+	if err != nil {
+		return details{}, err
+	}
+	now := s.monitor.current(r.Context())
+	sw := now.survey.Switch(client.Name)
+	if sw == nil {
+		return details{}, fmt.Errorf("%s does not answer", client.Name)
+	}
+	d := details{Mode: sw.Mode, FDBSize: sw.FDB.Dynamic + sw.FDB.Static}
+	tree := cmp.Or(scope.TreeIn(sw), &state.Tree{})
+	d.BridgeID = tree.BridgeID
+	for i := range sw.Ports {
+		port := &sw.Ports[i]
+		peer, _ := now.drawn.Peer(state.Endpoint{Switch: sw.Name, Port: port.Name})
+		inTree := cmp.Or(tree.Port(port.Name), &state.TreePort{})
+		d.Ports = append(d.Ports, portRow{port.Name, strings.TrimSuffix(peer.String(), ":"), port.VLANs, port.Up, inTree.Role, inTree.State, inTree.Cost})
+	}
+	d.FDB, err = someEntries(r.Context(), client, d.FDBSize, scope.VLAN)
+	return d, err
+}
+
+// someEntries returns the first rows of an FDB. It leaves alone a table that is too large to fetch every second.
+func someEntries(ctx context.Context, client *fabric.Client, size int, vlan frame.VLAN) ([]state.FDBEntry, error) {
+	const maxFDBFetched = 10_000
+	if size > maxFDBFetched {
+		return nil, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, snapshotTimeout)
+	defer cancel()
+	entries, err := client.FDB(ctx, state.FDBFilter{VLAN: vlan})
+	slices.SortFunc(entries, func(a, b state.FDBEntry) int {
+		return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), cmp.Compare(a.MAC.Uint64(), b.MAC.Uint64()))
+	})
+	return entries[:min(len(entries), maxFDBRows)], err
+}
+
+func (s *Server) why(r *http.Request) (analysis.Explanation, error) {
+	scope, err := scopeOf(r)
+	if err != nil {
+		return analysis.Explanation{}, err
+	}
+	return s.monitor.current(r.Context()).survey.Why(state.Endpoint{Switch: r.FormValue("switch"), Port: r.FormValue("port")}, scope)
+}
+
+func (s *Server) trace(r *http.Request) (analysis.Path, error) {
+	scope, err := scopeOf(r)
+	if err != nil {
+		return analysis.Path{}, err
+	}
+	probe := analysis.Probe{From: r.FormValue("from"), To: r.FormValue("to"), VLAN: scope.VLAN}
+	return s.monitor.current(r.Context()).survey.Trace(r.Context(), live.Switches{Fabric: s.monitor.fabric}, probe)
+}
+
+type linkRequest struct {
+	state.Endpoint
+	Cable link.Cable `json:"cable"`
+}
+
+// setLink does what "link down" and "link up" do, at whichever ends of the cable answer.
+func (s *Server) setLink(r *http.Request) (request linkRequest, err error) {
+	if err := json.NewDecoder(r.Body).Decode(&request); err != nil {
+		return request, state.Refuse(state.ErrInvalid, err)
+	}
+	if request.Cable != link.Plugged && request.Cable != link.Unplugged {
+		return request, state.Refuse(state.ErrInvalid, fmt.Errorf("a cable is %s or %s", link.Plugged, link.Unplugged))
+	}
+	now := s.monitor.current(r.Context())
+	peer, _ := now.drawn.Peer(request.Endpoint)
+	ends := slices.DeleteFunc([]state.Endpoint{request.Endpoint, peer}, func(end state.Endpoint) bool { return now.survey.Port(end) == nil })
+	if len(ends) == 0 {
+		return request, state.Refuse(state.ErrNotFound, fmt.Errorf("no switch that answers has the port %s", request.Endpoint))
+	}
+	if request.Cable == link.Unplugged && now.survey.Port(ends[0]).BFD != nil {
+		ends = ends[:1] // BFD tells the far end
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), snapshotTimeout)
+	defer cancel()
+	for _, end := range ends {
+		client, err := s.monitor.fabric.Switch(end.Switch)
+		if err != nil {
+			return request, err
+		}
+		if err := client.SetCable(ctx, end.Port, request.Cable); err != nil {
+			return request, fmt.Errorf("%s: %w", end, err)
+		}
+	}
+	return request, nil
+}

@@ -1,0 +1,71 @@
+package web
+
+import (
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/state"
+)
+
+// rate is traffic in one direction, per second.
+type rate struct {
+	Frames float64 `json:"frames"` // without BPDUs, BFD and LLDP, which would hide a ping
+	Bits   float64 `json:"bits"`
+}
+
+type portRates struct {
+	In  rate `json:"in"`
+	Out rate `json:"out"`
+}
+
+// meter turns counters into rates, over at least meterInterval.
+type meter struct {
+	read     time.Time
+	readings map[state.Endpoint]reading
+	rates    map[state.Endpoint]portRates
+}
+
+const (
+	meterInterval = 800 * time.Millisecond
+	// staleReading is the age beyond which a reading would give an average and not the present rate.
+	staleReading = 10 * time.Second
+)
+
+type reading struct {
+	time    time.Time
+	in, out rate // totals
+}
+
+func readPort(at time.Time, port *state.Port) reading {
+	controlIn, controlOut := port.STP.BPDUsReceived+port.LLDP.Received, port.STP.BPDUsSent+port.LLDP.Sent
+	if port.BFD != nil {
+		controlIn, controlOut = controlIn+port.BFD.Received, controlOut+port.BFD.Sent
+	}
+	total := func(t state.Traffic, control uint64) rate {
+		return rate{Frames: float64(t.Frames()) - float64(control), Bits: 8 * float64(t.Octets)}
+	}
+	return reading{at, total(port.Counters.In, controlIn), total(port.Counters.Out, controlOut)}
+}
+
+func (m *meter) measure(switches []state.Switch) map[state.Endpoint]portRates {
+	if time.Since(m.read) < meterInterval {
+		return m.rates
+	}
+	before := m.readings
+	m.read, m.readings, m.rates = time.Now(), map[state.Endpoint]reading{}, map[state.Endpoint]portRates{}
+	for i := range switches {
+		for j := range switches[i].Ports {
+			port := &switches[i].Ports[j]
+			end, now := state.Endpoint{Switch: switches[i].Name, Port: port.Name}, readPort(switches[i].Time, port)
+			m.readings[end] = now
+			if elapsed := now.time.Sub(before[end].time); port.Up && elapsed > 0 && elapsed < staleReading {
+				m.rates[end] = portRates{now.in.since(before[end].in, elapsed), now.out.since(before[end].out, elapsed)}
+			}
+		}
+	}
+	return m.rates
+}
+
+// since is zero if the counters were cleared in between.
+func (r rate) since(before rate, elapsed time.Duration) rate {
+	return rate{max(0, r.Frames-before.Frames) / elapsed.Seconds(), max(0, r.Bits-before.Bits) / elapsed.Seconds()}
+}

@@ -1,0 +1,188 @@
+package web
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/analysis/live"
+	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+const (
+	maxEvents = 500
+	// With no event, a page is sent fresh counters this often.
+	refreshInterval = time.Second
+	// gatherTime lets the events of one change arrive before the switches are asked for their state.
+	gatherTime = 60 * time.Millisecond
+	// snapshotTimeout keeps a switch that hangs from holding the page up.
+	snapshotTimeout = 3 * time.Second
+	redialInterval  = 500 * time.Millisecond
+)
+
+// monitor holds the fabric's recent events, and its state for as long as that is fresh.
+// It asks the switches for their state only while a page is open.
+type monitor struct {
+	fabric *fabric.Fabric
+
+	log struct {
+		sync.Mutex
+		events  []event
+		serial  uint64        // of the last event
+		changed chan struct{} // closed and replaced at each event
+	}
+	cache struct {
+		sync.Mutex
+		*sample
+		meter
+	}
+}
+
+type event struct {
+	Serial uint64 `json:"serial"`
+	state.Event
+}
+
+// sample is the fabric at one moment.
+type sample struct {
+	taken  time.Time
+	serial uint64
+	// survey holds the switches that answer. drawn also holds what was last known of the others.
+	survey, drawn *analysis.Survey
+	down          []string
+	findings      []analysis.Finding
+	rates         map[state.Endpoint]portRates
+}
+
+func newMonitor(f *fabric.Fabric) *monitor {
+	m := &monitor{fabric: f}
+	m.log.changed = make(chan struct{})
+	return m
+}
+
+// watch collects every switch's events until ctx ends.
+func (m *monitor) watch(ctx context.Context) {
+	var watchers sync.WaitGroup
+	for _, client := range m.fabric.Clients() {
+		watchers.Go(func() {
+			var last time.Time
+			for ok := true; ok; ok = pause(ctx, redialInterval) {
+				last = m.follow(ctx, client, last)
+			}
+		})
+	}
+	watchers.Wait()
+}
+
+// follow records one switch's events until the stream breaks, and returns the time of the last.
+// The switch replays its recent events, of which those up to seen are already in the log.
+func (m *monitor) follow(ctx context.Context, client *fabric.Client, seen time.Time) (last time.Time) {
+	events, err := client.Events(ctx, true)
+	if err != nil {
+		return seen
+	}
+	last = seen
+	for e, err := range events {
+		if err == nil && e.Time.After(seen) {
+			m.record(e)
+			last = e.Time
+		}
+	}
+	if ctx.Err() == nil {
+		m.record(state.Event{Time: time.Now(), Switch: client.Name, Kind: state.EventLost, Message: "the switch has stopped answering"})
+	}
+	return last
+}
+
+func (m *monitor) record(e state.Event) {
+	m.log.Lock()
+	defer m.log.Unlock()
+	m.log.serial++
+	m.log.events = append(m.log.events[max(0, len(m.log.events)+1-maxEvents):], event{m.log.serial, e})
+	close(m.log.changed)
+	m.log.changed = make(chan struct{})
+}
+
+// eventsAfter returns the events that follow a serial number, and a channel that closes at the next.
+func (m *monitor) eventsAfter(serial uint64) (events []event, last uint64, changed <-chan struct{}) {
+	m.log.Lock()
+	defer m.log.Unlock()
+	events = slices.DeleteFunc(slices.Clone(m.log.events), func(e event) bool { return e.Serial <= serial })
+	return events, m.log.serial, m.log.changed
+}
+
+// awaitNews returns when there is an event after serial, or it is time for fresh counters.
+func (m *monitor) awaitNews(ctx context.Context, serial uint64) {
+	if _, last, changed := m.eventsAfter(serial); last <= serial {
+		select {
+		case <-changed:
+		case <-time.After(refreshInterval):
+			return
+		case <-ctx.Done():
+		}
+	}
+	pause(ctx, gatherTime)
+}
+
+func pause(ctx context.Context, d time.Duration) (elapsed bool) {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// current returns the fabric's state. Pages that ask at about the same time share one snapshot.
+func (m *monitor) current(ctx context.Context) *sample {
+	m.cache.Lock()
+	defer m.cache.Unlock()
+	_, serial, _ := m.eventsAfter(^uint64(0))
+	old := m.cache.sample
+	if old != nil && old.serial == serial && time.Since(old.taken) < refreshInterval/2 {
+		return old
+	}
+	// Others will use the snapshot, so it goes on if this page is closed.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), snapshotTimeout)
+	defer cancel()
+	snapshot := m.fabric.Snapshot(ctx)
+
+	s := &sample{taken: time.Now(), serial: serial, rates: m.cache.measure(snapshot.Switches)}
+	var earlier []analysis.Cable
+	if old != nil {
+		earlier = old.drawn.Cables
+	}
+	s.survey = analysis.Discover(snapshot.Switches, earlier...)
+	s.drawn, s.findings = s.survey, s.survey.Check(live.Absences(snapshot)...)
+	for _, failure := range snapshot.Down {
+		s.down = append(s.down, failure.Switch)
+	}
+	if old != nil && s.down != nil {
+		s.drawn = analysis.Discover(m.withGhosts(s.survey, old.drawn), earlier...)
+	}
+	m.cache.sample = s
+	return s
+}
+
+// withGhosts returns the switches that answer, and the others as they last were but with every port
+// down, so that they keep their place and their cables in the picture.
+func (m *monitor) withGhosts(now, before *analysis.Survey) (switches []state.Switch) {
+	for _, name := range m.fabric.Names() {
+		if sw := now.Switch(name); sw != nil {
+			switches = append(switches, *sw)
+		} else if sw := before.Switch(name); sw != nil {
+			ghost := *sw
+			ghost.Mode, ghost.Trees, ghost.Ports = stp.ModeOff, nil, slices.Clone(sw.Ports)
+			for i := range ghost.Ports {
+				port := &ghost.Ports[i]
+				port.Up, port.DownReason, port.Fault = false, state.DownNoCarrier, "the switch does not answer"
+			}
+			switches = append(switches, ghost)
+		}
+	}
+	return switches
+}

@@ -1,0 +1,148 @@
+// The picture: zoom and pan, traffic, the traced path and the selection.
+
+import {$, parseSVG} from './dom.js';
+
+const svgNamespace = 'http://www.w3.org/2000/svg';
+const smallestLegibleScale = 0.55;
+const largestFittedScale = 1.35;
+const stage = $('stage');
+const camera = {x: 0, y: 0, scale: 1, moved: false};
+let drawing = '';
+let svg;
+
+export function draw(source) {
+  if (source === drawing) return;
+  drawing = source;
+  const focused = [...stage.querySelectorAll('[tabindex]')].indexOf(document.activeElement);
+  svg = parseSVG(source);
+  const targets = svg.querySelectorAll('.link, .node');
+  for (const target of targets) {
+    target.setAttribute('tabindex', 0);
+    target.setAttribute('role', 'button');
+  }
+  stage.replaceChildren(svg);
+  targets[focused]?.focus({preventScroll: true});
+  if (camera.moved) aim();
+  else fit(smallestLegibleScale);
+}
+
+// fit shows the whole picture, or as much around the root as can be read at the smallest scale.
+function fit(smallest) {
+  if (!svg) return;
+  const width = svg.width.baseVal.value, height = svg.height.baseVal.value;
+  const whole = Math.min(stage.clientWidth / width, stage.clientHeight / height, largestFittedScale);
+  const scale = camera.scale = Math.max(whole, smallest);
+  const root = svg.querySelector('.node.root rect')?.getBBox();
+  const middle = width * scale > stage.clientWidth + 1 && root ? root.x + root.width / 2 : width / 2;
+  camera.x = stage.clientWidth / 2 - middle * scale;
+  camera.y = Math.max(0, (stage.clientHeight - height * scale) / 2);
+  aim();
+}
+
+function aim() {
+  svg.style.transform = `translate(${camera.x}px, ${camera.y}px) scale(${camera.scale})`;
+}
+
+function zoom(factor, x = stage.clientWidth / 2, y = stage.clientHeight / 2) {
+  const scale = Math.min(4, Math.max(0.02, camera.scale * factor));
+  pan((x - camera.x) * (1 - scale / camera.scale), (y - camera.y) * (1 - scale / camera.scale), scale);
+}
+
+function pan(dx, dy, scale = camera.scale) {
+  Object.assign(camera, {x: camera.x + dx, y: camera.y + dy, scale, moved: true});
+  if (svg) aim();
+}
+
+// listen calls act with the link, port or node that is clicked, or with null for the background.
+export function listen(act) {
+  const dragThreshold = 5;
+  let travelled = 0;
+  stage.onpointerdown = () => { travelled = 0; };
+  stage.onpointermove = event => {
+    if (event.buttons !== 1) return;
+    travelled += Math.abs(event.movementX) + Math.abs(event.movementY);
+    if (travelled > dragThreshold) pan(event.movementX, event.movementY);
+  };
+  stage.onclick = event => {
+    if (travelled <= dragThreshold) act(event.target.closest('.link, .port, .node'));
+  };
+  stage.onkeydown = event => {
+    if (event.key === 'Enter') act(event.target.closest('.link, .node'));
+  };
+  stage.addEventListener('wheel', event => {
+    event.preventDefault();
+    const corner = stage.getBoundingClientRect();
+    zoom(Math.exp(-event.deltaY / 500), event.clientX - corner.left, event.clientY - corner.top);
+  }, {passive: false});
+  $('zoom-in').onclick = () => zoom(1.3);
+  $('zoom-out').onclick = () => zoom(1 / 1.3);
+  $('zoom-fit').onclick = () => {
+    camera.moved = true;
+    fit(0);
+  };
+  new ResizeObserver(() => camera.moved || fit(smallestLegibleScale)).observe(stage);
+}
+
+export function formatRate({frames, bits}) {
+  const [value, units] = bits >= 1e6 ? [bits, ['bit/s', 'kbit/s', 'Mbit/s', 'Gbit/s']] : [frames, ['fps', 'kfps', 'Mfps']];
+  const power = Math.min(units.length - 1, Math.floor(Math.log10(Math.max(value, 1)) / 3));
+  const scaled = value / 1000 ** power;
+  return `${scaled.toFixed(power > 0 && scaled < 10 ? 1 : 0)} ${units[power]}`;
+}
+
+// showTraffic runs dots along each busy link, in the busier direction, and writes the rate beside it.
+export function showTraffic(rates) {
+  for (const link of svg.querySelectorAll('.link')) {
+    const rate = rates[link.dataset.a];
+    const busier = rate && (rate.in.frames > rate.out.frames * 1.1 ? rate.in : rate.out);
+    if (!busier || busier.frames < 0.5 || !link.classList.contains('forwarding')) {
+      link.querySelectorAll('.flow, .rate').forEach(element => element.remove());
+      continue;
+    }
+    const wire = link.querySelector('.wire');
+    const flow = link.querySelector('.flow') ?? link.appendChild(wire.cloneNode());
+    const pace = busier.frames < 50 ? 'slow' : busier.frames < 5000 ? 'brisk' : 'fast';
+    flow.setAttribute('class', `flow ${pace} ${busier === rate.in ? 'back' : ''}`);
+    if (wire.getTotalLength() > 60) labelOf(link, wire).textContent = formatRate(busier);
+  }
+}
+
+function labelOf(link, wire) {
+  let label = link.querySelector('.rate');
+  if (!label) {
+    label = link.appendChild(document.createElementNS(svgNamespace, 'text'));
+    const middle = wire.getPointAtLength(wire.getTotalLength() / 2);
+    label.setAttribute('class', 'rate');
+    label.setAttribute('x', middle.x);
+    label.setAttribute('y', middle.y + 4);
+  }
+  return label;
+}
+
+// showPath lights the way of a traced frame: to its destination, or else as far as it gets.
+export function showPath(path) {
+  const ports = new Set(), nodes = new Set(path ? [path.from] : []);
+  for (const hop of path?.hops ?? []) {
+    if (path.delivered && !hop.on_path) continue;
+    nodes.add(hop.switch);
+    ports.add(`${hop.switch}:${hop.in}`);
+    for (const exit of hop.exits ?? []) {
+      if (path.delivered ? !exit.on_path : exit.reason) continue;
+      ports.add(`${hop.switch}:${exit.port}`);
+      nodes.add(exit.to);
+    }
+  }
+  svg.classList.toggle('tracing', Boolean(path));
+  mark('.link', 'lit', data => ports.has(data.a) || ports.has(data.b));
+  mark('.port', 'lit', data => ports.has(data.port));
+  mark('.node', 'lit', data => nodes.has(data.name));
+}
+
+export function showSelection(selection) {
+  mark('.node', 'selected', data => data.name === selection?.switch);
+  mark('.port', 'selected', data => data.port === `${selection?.switch}:${selection?.port}`);
+}
+
+function mark(selector, name, test) {
+  for (const element of svg.querySelectorAll(selector)) element.classList.toggle(name, test(element.dataset));
+}
