@@ -33,7 +33,10 @@ func (a *app) sections() []section {
 			a.clearCommand(),
 		}},
 		{"Configure:", []*cobra.Command{
-			// set, vlan, config, gnmi
+			a.setCommand(),
+			a.vlanCommand(),
+			a.configCommand(),
+			a.gnmiCommand(),
 		}},
 	}
 }

@@ -1,4 +1,4 @@
-// Package xpath converts gNMI paths to and from their usual string form,
+// Package xpath writes gNMI values for people, and converts paths to and from their usual string form,
 // ORIGIN:/list[key=value]/leaf.
 package xpath
 
