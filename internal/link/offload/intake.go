@@ -61,7 +61,7 @@ func (in *Intake) isFit(f *frame.Frame) bool {
 	switch {
 	case f.Len() < frame.HeaderLen || segments.Count() == 0:
 		in.port.Dropped(drop.Malformed, 1)
-	case f.Offload.Segmentation == frame.SegmentNone || segments.IsPlainTCP():
+	case isUsual(f.Offload.ChecksumStart) && (f.Offload.Segmentation == frame.SegmentNone || segments.IsPlainTCP()):
 		return true
 	default:
 		for i := range segments.Count() {
@@ -71,6 +71,11 @@ func (in *Intake) isFit(f *frame.Frame) bool {
 		}
 	}
 	return false
+}
+
+// isUsual reports whether a checksum starts where it stays valid as tags come and go.
+func isUsual(checksumStart uint16) bool {
+	return checksumStart >= frame.HeaderLen+frame.TagLen && checksumStart <= 256
 }
 
 // reserve returns headroom that has the capacity for a frame of the given length.

@@ -25,6 +25,33 @@ type queue struct {
 	intake offload.Intake
 }
 
+// openQueues gives control frames a queue of their own, if the process may load the program that
+// steers them there and the device is new. Otherwise there is one queue.
+func (t *tap) openQueues(name string) error {
+	if program, err := loadSteering(); err == nil {
+		defer unix.Close(program)
+		// Anyone could join a device that has several queues, so it must be one that this call creates.
+		if fd, err := attach(name, unix.IFF_MULTI_QUEUE|unix.IFF_TUN_EXCL); err == nil {
+			if unix.IoctlSetPointerInt(fd, unix.TUNSETSTEERINGEBPF, program) == nil {
+				if err := t.addQueue(fd); err != nil {
+					return err
+				}
+				return t.attachQueue(name, unix.IFF_MULTI_QUEUE)
+			}
+			unix.Close(fd)
+		}
+	}
+	return t.attachQueue(name, 0)
+}
+
+func (t *tap) attachQueue(name string, flags uint16) error {
+	fd, err := attach(name, flags)
+	if err != nil {
+		return err
+	}
+	return t.addQueue(fd)
+}
+
 // addQueue takes over fd, also if it fails.
 func (t *tap) addQueue(fd int) (err error) {
 	q := &queue{fd: fd}

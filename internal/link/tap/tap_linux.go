@@ -17,12 +17,13 @@ import (
 // tap knows its device only by descriptor once it is open, so the device may move to another
 // namespace and change its name.
 type tap struct {
-	fd      int
-	queues  []*queue
-	gate    link.Gate
-	writer  offload.Writer
-	down    atomic.Bool // as the last write found it
-	deleted atomic.Bool
+	fd        int
+	queues    []*queue
+	gate      link.Gate
+	writer    offload.Writer
+	overflows overflowCounter
+	down      atomic.Bool // as the last write found it
+	deleted   atomic.Bool
 }
 
 // Open creates the named TAP, or attaches to one that exists and is free, and brings it up. Unless
@@ -36,13 +37,12 @@ func Open(name string, mtu int, offloads link.Offloads) (link.Link, error) {
 	return t, nil
 }
 
-func (t *tap) open(name string, mtu int, offloads link.Offloads) (err error) {
-	if t.fd, err = attach(name, 0); err != nil {
+func (t *tap) open(name string, mtu int, offloads link.Offloads) error {
+	if err := t.openQueues(name); err != nil {
 		return err
 	}
-	if err := t.addQueue(t.fd); err != nil {
-		return err
-	}
+	t.fd = t.queues[0].fd
+	t.overflows.start(t.fd, &t.gate)
 	// A TAP that outlives its users keeps the header length that the last one set.
 	if err := unix.IoctlSetPointerInt(t.fd, unix.TUNSETVNETHDRSZ, offload.HeaderLen); err != nil {
 		return fmt.Errorf("set header length: %w", err)
@@ -123,6 +123,7 @@ func (t *tap) read(q *queue) kernel.Progress {
 	q.intake.Flush()
 	switch {
 	case err == nil:
+		t.overflows.suspect()
 		return kernel.More
 	case errors.Is(err, unix.EAGAIN):
 		return kernel.Drained
@@ -151,6 +152,7 @@ func (t *tap) Status() link.Status {
 // Close implements link.Link.
 func (t *tap) Close() error {
 	if t.gate.Close() {
+		t.overflows.stop()
 		for _, q := range t.queues {
 			q.close()
 		}

@@ -158,8 +158,10 @@ func (o *outbox) sendSingly(m message, cause error) {
 	if errors.Is(cause, syscall.EINVAL) || errors.Is(cause, syscall.EMSGSIZE) {
 		// Either says that a datagram exceeds the path's MTU. GSO cannot fragment, but shorter ones may fit.
 		t.gso.CountFallback()
-		t.gsoTooLong.Store(int32(min(m.segmentSize, t.joinBelow())))
-		t.gsoLimit.Suspend(cause)
+		if m.segmentSize < t.joinBelow() {
+			t.gsoTooLong.Store(int32(m.segmentSize))
+			t.gsoLimit.Suspend(cause)
+		}
 	} else {
 		t.gso.Suspend(cause)
 	}
