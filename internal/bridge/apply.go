@@ -18,6 +18,7 @@ import (
 type change struct {
 	config config.Switch
 	opened map[attachment]link.Link // the links that the bridge does not have yet
+	unused []*device                // after commit, the devices that it no longer needs
 }
 
 // Apply makes cfg the bridge's config, or fails and changes nothing. Ports that it leaves alone do not flap.
@@ -27,6 +28,7 @@ func (b *Bridge) Apply(cfg config.Switch) error {
 		return err
 	}
 	b.commit(change)
+	change.release()
 	return nil
 }
 
@@ -49,7 +51,7 @@ func prepare(running *config.Switch, cfg config.Switch, options *Options) (*chan
 		default:
 			l, err := options.Open(p)
 			if err != nil {
-				c.abandon()
+				c.release()
 				return nil, state.Refuse(state.ErrConflict, fmt.Errorf("port %s: %w", p.Name, err))
 			}
 			c.opened[attachmentOf(p)] = l
@@ -58,15 +60,21 @@ func prepare(running *config.Switch, cfg config.Switch, options *Options) (*chan
 	return c, nil
 }
 
-func (c *change) abandon() {
+// release closes the links that the change leaves without a use: the new ones if it was not committed,
+// and else the old. The kernel can take longer over that than a BFD peer waits, so like prepare it
+// touches no bridge.
+func (c *change) release() {
 	for _, l := range c.opened {
 		_ = l.Close() // never started, so nothing is lost
+	}
+	for _, d := range c.unused {
+		d.close()
 	}
 }
 
 func (b *Bridge) commit(c *change) {
 	now, old := b.options.Clock.Now(), b.config
-	kept := b.removePorts(&c.config, now)
+	kept := b.removePorts(c, now)
 	b.config, b.configChanged = c.config, now
 
 	var ports, unstarted []*port
@@ -100,6 +108,7 @@ func (b *Bridge) commit(c *change) {
 	}
 	b.table, b.stale = dataplane.NewTable(&b.config), true
 	b.runSTP(now)
+	c.opened = nil
 	// Only now does the table know the new ports, and hold them down.
 	for _, p := range unstarted {
 		p.device.cable.Start(p.device)
@@ -107,10 +116,10 @@ func (b *Bridge) commit(c *change) {
 	b.react()
 }
 
-// removePorts takes out each port that next does not have under the same name, number and
-// attachment. It returns the devices for which next still has a use, and closes the others.
-func (b *Bridge) removePorts(next *config.Switch, now time.Time) map[attachment]*device {
-	wanted := map[attachment]*config.Port{}
+// removePorts takes out each port that the new config does not have under the same name, number and
+// attachment. It returns the devices for which there is still a use.
+func (b *Bridge) removePorts(c *change, now time.Time) map[attachment]*device {
+	next, wanted := &c.config, map[attachment]*config.Port{}
 	for i := range next.Ports {
 		wanted[attachmentOf(&next.Ports[i])] = &next.Ports[i]
 	}
@@ -121,7 +130,7 @@ func (b *Bridge) removePorts(next *config.Switch, now time.Time) map[attachment]
 			b.removePort(p, now)
 		}
 		if successor == nil {
-			p.device.close()
+			c.unused = append(c.unused, p.device)
 		} else {
 			kept[attachmentOf(p.config)] = p.device
 		}

@@ -43,6 +43,9 @@ func TestUntouchedPortsNeverFlap(t *testing.T) {
 		s1.change(edit)
 		n.run(1500 * time.Millisecond)
 	}
+	if extra := n.ends[2:]; len(extra) != 2 || !extra[0].closed || !extra[1].closed {
+		t.Errorf("of %d devices that came and went, not all are closed", len(extra))
+	}
 	if pings.lost > 0 || pings.answered < 14000 || s1.port("p1").Transitions != 1 || s2.port("p1").Transitions != 1 {
 		t.Errorf("pings: %+v; events: %+v", *pings, s1.events)
 	}

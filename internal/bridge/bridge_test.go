@@ -210,3 +210,28 @@ func TestOnlyMoreThanACounterIsAChange(t *testing.T) {
 		t.Error("a new detection time went unnoticed")
 	}
 }
+
+func TestRootWhoseBPDUsAreHeldBackMakesNoLoop(t *testing.T) {
+	n, s1, s2, s3 := triangle(t)
+	s1.Kill()
+	n.run(time.Second)
+	pings := s3.ping("h3", "192.0.2.2", time.Millisecond)
+	s1, speaks := n.start(switchYAML(1, 12, 13)), n.now.Add(5*time.Second)
+	for _, port := range []string{"p1", "p2"} {
+		s1.wire(port).onSend = func(f *frame.Frame) bool { return f.Dst() != stp.GroupAddress || n.now.After(speaks) }
+	}
+	for range 10_000 {
+		n.run(time.Millisecond)
+		closed := true
+		for _, s := range []*node{s1, s2, s3} {
+			closed = closed && !s.Forwarding("p1").IsEmpty() && !s.Forwarding("p2").IsEmpty()
+		}
+		if closed {
+			t.Fatalf("the triangle is closed %v before the root speaks", speaks.Sub(n.now))
+		}
+	}
+	s3.expectRole("p1", stp.RoleRoot, stp.Forwarding)
+	if pings.duplicates > 0 || pings.answered < 9000 {
+		t.Errorf("pings: %+v", *pings)
+	}
+}

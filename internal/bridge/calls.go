@@ -2,7 +2,9 @@ package bridge
 
 import (
 	"context"
+	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/vswitch-fabric/fabric/internal/dataplane/fdb"
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -92,6 +94,9 @@ func (l *Loop) Trace(ctx context.Context, port string, data []byte) (decision st
 
 // Capture copies a port's frames. The channel closes when ctx ends, the port goes or the switch stops.
 func (l *Loop) Capture(ctx context.Context, port string, filter state.CaptureFilter) (frames <-chan state.Captured, err error) {
+	if !slices.Contains([]link.Direction{"", link.Both, link.In, link.Out}, filter.Direction) {
+		return nil, state.Refuse(state.ErrInvalid, fmt.Errorf("%q is no direction; use in, out or both", filter.Direction))
+	}
 	err = l.call(ctx, func() error {
 		p, err := l.bridge.portByName(port)
 		if err == nil {

@@ -54,7 +54,4 @@ func (d *device) Dropped(reason drop.Reason, frames int) { d.sink.Load().Dropped
 func (d *device) CarrierChanged(up bool) { d.inbox.addCarrier(d, up) }
 
 // close ignores errors: the port is gone either way, and nothing was waiting to be written.
-func (d *device) close() {
-	_ = d.cable.Close()
-	d.port = nil
-}
+func (d *device) close() { _ = d.cable.Close() }

@@ -3,6 +3,7 @@ package bridge
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
@@ -42,7 +43,7 @@ type Loop struct {
 func Start(cfg config.Switch, log *slog.Logger) (*Loop, error) {
 	endpoint, err := tunnel.Listen(cfg.Listen.Tunnel, cfg.Offload)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("listen.tunnel: %w; free that address or choose another", err)
 	}
 	l := &Loop{endpoint: endpoint, wake: make(chan struct{}, 1), calls: make(chan func())}
 	l.stopped, l.stop = context.WithCancel(context.Background())
@@ -148,22 +149,20 @@ func (l *Loop) Apply(ctx context.Context, cfg config.Switch, commit func() error
 	if err != nil {
 		return err
 	}
+	defer change.release()
 	if err = ctx.Err(); err == nil && commit != nil {
 		err = commit()
 	}
-	if err == nil {
-		// What has been saved must come into force, even if the caller has gone.
-		err = l.call(context.WithoutCancel(ctx), func() error {
-			if cfg.Offload != running.Offload {
-				l.endpoint.SetOffloads(cfg.Offload)
-			}
-			l.bridge.commit(change)
-			l.config.Store(&change.config)
-			return nil
-		})
-	}
 	if err != nil {
-		change.abandon()
+		return err
 	}
-	return err
+	// What has been saved must come into force, even if the caller has gone.
+	return l.call(context.WithoutCancel(ctx), func() error {
+		if cfg.Offload != running.Offload {
+			l.endpoint.SetOffloads(cfg.Offload)
+		}
+		l.bridge.commit(change)
+		l.config.Store(&change.config)
+		return nil
+	})
 }

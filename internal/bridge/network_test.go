@@ -170,6 +170,8 @@ func (s *node) must(err error) {
 	}
 }
 
+func (s *node) Config() config.Switch { return s.config.Clone() }
+
 func (s *node) change(edit func(*config.Switch)) {
 	s.network.t.Helper()
 	cfg := s.Config()

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"reflect"
 
-	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/dataplane/fdb"
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -12,9 +11,6 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/internal/version"
 )
-
-// Config returns a copy of the config in force, with every port numbered.
-func (b *Bridge) Config() config.Switch { return b.config.Clone() }
 
 // FDB returns the filtering database, which any goroutine may read.
 func (b *Bridge) FDB() *fdb.Table { return b.plane.FDB() }
