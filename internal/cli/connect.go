@@ -204,11 +204,15 @@ func (a *app) snapshot(ctx context.Context, names ...string) (fabric.Snapshot, e
 	if err != nil {
 		return fabric.Snapshot{}, err
 	}
-	var snapshot fabric.Snapshot
+	snapshot := snapshotOf(ctx, clients)
+	return snapshot, a.tolerate(snapshot.Down, len(clients))
+}
+
+func snapshotOf(ctx context.Context, clients []*fabric.Client) (snapshot fabric.Snapshot) {
 	snapshot.Switches, snapshot.Down = fabric.Each(ctx, clients, func(ctx context.Context, client *fabric.Client) (state.Switch, error) {
 		return client.State(ctx)
 	})
-	return snapshot, a.tolerate(snapshot.Down, len(clients))
+	return snapshot
 }
 
 // tolerate warns of the switches that failed, or returns an error if all that were asked did.

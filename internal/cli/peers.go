@@ -2,8 +2,13 @@ package cli
 
 import (
 	"cmp"
+	"context"
+	"slices"
+	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
 )
 
@@ -25,6 +30,30 @@ func peersOf(switches []state.Switch) map[state.Endpoint]string {
 		}
 	}
 	return peers
+}
+
+func namesByMAC(switches []state.Switch) map[frame.MAC]string {
+	names := map[frame.MAC]string{}
+	for _, s := range switches {
+		names[s.MAC] = s.Name
+	}
+	return names
+}
+
+// withOthers adds to some switches those others of a small fabric that answer at once. They serve
+// only to put names to bridge IDs, peers and addresses.
+func (a *app) withOthers(ctx context.Context, switches []state.Switch) []state.Switch {
+	const patience = time.Second
+	clients, err := a.clients()
+	if err != nil || len(clients) > fabric.MaxParallel {
+		return switches
+	}
+	others := slices.DeleteFunc(slices.Clone(clients), func(client *fabric.Client) bool {
+		return slices.ContainsFunc(switches, func(s state.Switch) bool { return s.Name == client.Name })
+	})
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	return slices.Concat(switches, snapshotOf(ctx, others).Switches)
 }
 
 // station is a host and the port that it is cabled to.

@@ -42,8 +42,12 @@ CHANGES counts topology changes.`,
 			if err != nil {
 				return err
 			}
+			if len(args) > 0 {
+				snapshot.Switches = a.withOthers(cmd.Context(), snapshot.Switches)
+			}
 			views := slices.DeleteFunc(treeViews(snapshot.Switches), func(view treeView) bool {
-				return vlan != 0 && !view.VLANs.Has(vlan) || cmd.Flags().Changed("tree") && view.ID != stp.TreeID(tree)
+				return len(args) > 0 && !slices.Contains(args, view.Switch) ||
+					vlan != 0 && !view.VLANs.Has(vlan) || cmd.Flags().Changed("tree") && view.ID != stp.TreeID(tree)
 			})
 			if len(views) == 0 {
 				a.notef("No such spanning tree runs here. Hubs have none, nor do switches with stp.mode off.")

@@ -41,7 +41,11 @@ Name a port to see all that is known of it.`,
 			if err != nil {
 				return err
 			}
-			views := portViews(snapshot.Switches, places)
+			known := snapshot.Switches
+			if len(places) > 0 {
+				known = a.withOthers(cmd.Context(), known)
+			}
+			views := portViews(known, places)
 			return a.print(views, func(p *page) {
 				if len(places) == 1 && places[0].Port != "" && len(views) == 1 {
 					p.portDetails(views[0])

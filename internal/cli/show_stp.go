@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,9 +15,12 @@ import (
 type treeView struct {
 	Switch string `json:"switch"`
 	state.Tree
-	Mode   stp.Mode       `json:"mode"`
-	Region *state.Region  `json:"region,omitempty"`
-	Ports  []treePortView `json:"ports"`
+	// Root and RegionalRoot are the names of those bridges, where they are known.
+	Root         string         `json:"root,omitempty"`
+	RegionalRoot string         `json:"regional_root,omitempty"`
+	Mode         stp.Mode       `json:"mode"`
+	Region       *state.Region  `json:"region,omitempty"`
+	Ports        []treePortView `json:"ports"`
 }
 
 type treePortView struct {
@@ -29,10 +33,13 @@ type treePortView struct {
 // treeViews lists every tree of every switch. It is never nil.
 func treeViews(switches []state.Switch) []treeView {
 	views := []treeView{}
-	peers := peersOf(switches)
+	peers, names := peersOf(switches), namesByMAC(switches)
 	for _, s := range switches {
 		for _, tree := range s.Trees {
-			view := treeView{Switch: s.Name, Tree: tree, Mode: s.Mode, Region: s.Region, Ports: []treePortView{}}
+			view := treeView{
+				Switch: s.Name, Tree: tree, Root: names[tree.RootID.MAC()], RegionalRoot: names[tree.RegionalRootID.MAC()],
+				Mode: s.Mode, Region: s.Region, Ports: []treePortView{},
+			}
 			for _, treePort := range tree.Ports {
 				portView := treePortView{TreePort: treePort, Peer: peers[state.Endpoint{Switch: s.Name, Port: treePort.Name}]}
 				if port := s.Port(treePort.Name); port != nil {
@@ -82,23 +89,13 @@ func treeTitle(view treeView) string {
 }
 
 func (p *page) treeSwitches(views []treeView) {
-	names := map[stp.BridgeID]string{}
-	for _, view := range views {
-		names[view.BridgeID] = view.Switch
-	}
-	name := func(id stp.BridgeID) string {
-		if name, known := names[id]; known {
-			return name
-		}
-		return id.String()
-	}
 	titles := []string{"SWITCH", "MODE", "BRIDGE-ID", "ROOT", "COST", "ROOT-PORT", "CHANGES"}
 	if slices.ContainsFunc(views, func(view treeView) bool { return view.Region != nil }) {
 		titles = append(titles, "REGION")
 	}
 	p.header(titles...)
 	for _, view := range views {
-		root := plain(name(view.RootID))
+		root := plain(cmp.Or(view.Root, view.RootID.String()))
 		if view.RootID == view.BridgeID {
 			root = bold(view.Switch)
 		}
@@ -106,7 +103,7 @@ func (p *page) treeSwitches(views []treeView) {
 		if view.Region != nil {
 			region := fmt.Sprintf("%q revision %d", view.Region.Name, view.Region.Revision)
 			if view.RegionalRootID != 0 {
-				region += fmt.Sprintf(", regional root %s at cost %d", name(view.RegionalRootID), view.InternalCost)
+				region += fmt.Sprintf(", regional root %s at cost %d", cmp.Or(view.RegionalRoot, view.RegionalRootID.String()), view.InternalCost)
 			}
 			cells = append(cells, region)
 		}

@@ -36,7 +36,7 @@ func (a *app) showFDBCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print(views, func(p *page) { p.fdb(views, a.quietStations(cmd.Context())) })
+			return a.print(views, func(p *page) { p.fdb(views, stationsOf(a.withOthers(cmd.Context(), nil))) })
 		},
 	}
 	addVLANFlag(cmd, &filter.VLAN, "show only this VLAN")

@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"sync"
 	"time"
@@ -12,7 +14,9 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
@@ -66,7 +70,7 @@ With -o json it prints one object a line.`,
 	return cmd
 }
 
-func (a *app) watch(ctx context.Context, names []string, options watchOptions) error {
+func (a *app) watch(ctx context.Context, switches []string, options watchOptions) error {
 	shown := map[state.EventKind]bool{state.EventLost: true}
 	for _, word := range options.kinds {
 		kind, err := choose(word, eventKinds...)
@@ -76,11 +80,11 @@ func (a *app) watch(ctx context.Context, names []string, options watchOptions) e
 		shown[kind] = true
 	}
 	// The switches keep their recent events, so none is missed between now and the subscription.
-	snapshot, err := a.snapshot(ctx, names...)
+	snapshot, err := a.snapshot(ctx, switches...)
 	if err != nil {
 		return err
 	}
-	clients, err := a.clients(names...)
+	clients, err := a.clients(switches...)
 	if err != nil {
 		return err
 	}
@@ -101,6 +105,7 @@ func (a *app) watch(ctx context.Context, names []string, options watchOptions) e
 		followers.Go(func() { f.run(ctx) })
 		width = max(width, len(client.Name))
 	}
+	names := namesByMAC(a.withOthers(ctx, snapshot.Switches))
 	a.notef("Watching %s.", text.Count(len(clients), "switch"))
 
 	for ctx.Err() == nil {
@@ -109,7 +114,7 @@ func (a *app) watch(ctx context.Context, names []string, options watchOptions) e
 			if len(options.kinds) > 0 && !shown[event.Kind] {
 				continue
 			}
-			if err := a.printItem(event, func(p *page) { p.event(event, width) }); err != nil {
+			if err := a.printItem(event, func(p *page) { p.event(event, width, names) }); err != nil {
 				return err
 			}
 		}
@@ -205,7 +210,17 @@ func (f *follower) send(ctx context.Context, event state.Event) {
 	}
 }
 
-func (p *page) event(event state.Event, switchWidth int) {
+var bridgeIDPattern = regexp.MustCompile(`\b[0-9a-f]{4}\.[0-9a-f]{12}\b`)
+
+func (p *page) event(event state.Event, switchWidth int, names map[frame.MAC]string) {
+	// A switch knows the others only by their bridge IDs.
+	event.Message = bridgeIDPattern.ReplaceAllStringFunc(event.Message, func(word string) string {
+		var id stp.BridgeID
+		if id.UnmarshalText([]byte(word)) != nil {
+			return word
+		}
+		return cmp.Or(names[id.MAC()], word)
+	})
 	kind := plain(event.Kind)
 	switch event.Kind {
 	case eventSwitchDown, state.EventPortDown, state.EventGuard, state.EventMACFlap, state.EventTableFull, state.EventStorm, state.EventLost:

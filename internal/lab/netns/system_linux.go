@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
+	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
 )
 
@@ -77,7 +78,7 @@ func plug(cable Cable) error {
 
 // addVeth makes a pair whose ends have the same name, one here and one in the namespace.
 func addVeth(cable Cable, namespace netns.NsHandle) error {
-	veth := netlink.NewVeth(netlink.LinkAttrs{Name: cable.Device, MTU: cable.MTU, TxQLen: -1})
+	veth := netlink.NewVeth(netlink.LinkAttrs{Name: cable.Device, MTU: frame.MaxMTU, TxQLen: -1})
 	veth.PeerName, veth.PeerNamespace = cable.Device, netlink.NsFd(namespace)
 	if err := netlink.LinkAdd(veth); err != nil {
 		return fmt.Errorf("add a veth pair: %w", err)
