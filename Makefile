@@ -2,12 +2,14 @@
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null | sed 's/^v//' | grep . || echo 0.0.0+g$$(git rev-parse --short HEAD 2>/dev/null))
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 DIST ?= dist
+IMAGE ?= vswitch-fabric:dev
+IMAGE_DIR ?= bin/image
 FUZZTIME ?= 2m
 TOOLS := $(CURDIR)/bin/tools
 
 export CGO_ENABLED := 0
 
-.PHONY: build test race lint generate bench fuzz dist clean
+.PHONY: build test race lint generate bench fuzz dist image image-root clean
 
 build:
 	go build -ldflags '-X github.com/vswitch-fabric/fabric/internal/version.stamped=$(VERSION)' -o bin/ ./cmd/...
@@ -38,6 +40,16 @@ fuzz:
 
 dist: $(TOOLS)/nfpm
 	deploy/package/dist '$(DIST)' '$(VERSION)' $(TOOLS)/nfpm $(PLATFORMS)
+
+# The Dockerfile's last stage alone, so that nothing is pulled.
+image: image-root
+	sed -e '/^FROM scratch/,$$!d' -e 's/--from=build //' -e 's| /image/| |' Dockerfile > '$(IMAGE_DIR)/Dockerfile'
+	docker build --force-rm --tag '$(IMAGE)' '$(IMAGE_DIR)'
+
+image-root:
+	mkdir -p '$(IMAGE_DIR)/lib/vswitchd'
+	GOOS=linux go build -ldflags '-s -w -X github.com/vswitch-fabric/fabric/internal/version.stamped=$(VERSION)' -o '$(IMAGE_DIR)/bin/' ./cmd/...
+	chmod -R a+rX '$(IMAGE_DIR)'
 
 clean:
 	rm -rf bin dist

@@ -120,7 +120,7 @@ func (a *app) rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	root.AddCommand(a.helperCommand())
+	root.AddCommand(a.helperCommand(), containerCommand())
 	root.InitDefaultCompletionCmd()
 	a.finish(root)
 	return root

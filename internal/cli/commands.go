@@ -51,6 +51,8 @@ func (a *app) labCommand() *cobra.Command {
 		a.labExecCommand(),
 		a.labExamplesCommand(),
 		a.labValidateCommand(),
-	// generate, render, schema
+		a.labGenerateCommand(),
+		a.labRenderCommand(),
+		a.labSchemaCommand(),
 	)
 }

@@ -44,6 +44,17 @@ type Node struct {
 	bridge config.Switch
 }
 
+// OutsidePorts returns the ports that the file plugs into something beyond the lab: a tunnel or a device.
+func (n *Node) OutsidePorts() []config.Port {
+	var ports []config.Port
+	for _, port := range n.bridge.Ports {
+		if port.Kind() != "" && port.Host == nil {
+			ports = append(ports, port.Clone())
+		}
+	}
+	return ports
+}
+
 // Host is an end station. It is a port of the switch or hub that it is cabled to.
 type Host struct {
 	config.Host

@@ -26,7 +26,8 @@ type draft struct {
 }
 
 var (
-	kindValue = yamlfile.Enum(KindSwitch, KindHub, KindHost, kindBridge, kindOVSBridge, kindLinux)
+	kindValue  = yamlfile.Enum(KindSwitch, KindHub, KindHost, kindBridge, kindOVSBridge, kindLinux)
+	groupValue = yamlfile.Text(255)
 
 	// bridgeKeys is the config file without what the lab fills in.
 	bridgeKeys = slices.DeleteFunc(slices.Clone(config.SwitchKeys), func(f yamlfile.Field[config.Switch]) bool {
@@ -147,7 +148,7 @@ func (p *parser) readNode(at *yamlfile.Place, e yamlfile.Entry, inherited layers
 
 func (l layers) group(at *yamlfile.Place, own *yamlfile.Node) *yamlfile.Node {
 	settings := yamlfile.Overlay(only(l.defaults, []string{"group"}), own)
-	name := read(at.Holding(settings), settings, "group", yamlfile.Text(255))
+	name := read(at.Holding(settings), settings, "group", groupValue)
 	group, declared := l.groups[name]
 	// containerlab also uses a group that is not declared, as a label for drawings.
 	if !declared && name != "" && !at.Full() && at.Spend(len(l.groups)) {

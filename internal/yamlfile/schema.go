@@ -63,6 +63,14 @@ func (s *Schema) Add(key, help string, value *Schema) *Schema {
 	return s
 }
 
+// Merge gives a mapping the keys of another.
+func (s *Schema) Merge(other *Schema) *Schema {
+	for _, key := range other.Order {
+		s.Add(key, other.Properties[key].Description, other.Properties[key])
+	}
+	return s
+}
+
 // Remove takes keys from a mapping.
 func (s *Schema) Remove(keys ...string) *Schema {
 	for _, key := range keys {
