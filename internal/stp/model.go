@@ -94,10 +94,10 @@ type treePort struct {
 	portPriority       Vector
 	portTimes          Times
 	sender             frame.MAC // of received information
+	senderPath         Vector    // in an MSTI, that sender's CIST vector
 	designatedPriority Vector
-	// bestOffer is the best vector that bridges behind the port may still hold from us.
-	bestOffer Vector
-	updtInfo  bool
+	offers             offers
+	updtInfo           bool
 
 	role, selectedRole Role
 	learn, forward     bool
@@ -146,10 +146,6 @@ func (p *port) mstis() []*treePort { return p.trees[1:] }
 func (p *port) pointToPoint() bool {
 	return !p.cfg.Shared && (!p.tunnelled || p.speaksIEEE())
 }
-
-// followsCIST reports whether the LAN's designated port is outside the region, so that the CIST
-// decides the port's role in every MSTI (13.12).
-func (p *port) followsCIST() bool { return p.cist().infoIs == infoReceived && !p.infoInternal }
 
 // settle runs the machines until none of them has a transition left to make. Only Port Transmit
 // and Port State Transition wait for Advance, so the states in between never show.

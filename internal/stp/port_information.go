@@ -67,11 +67,10 @@ func (x *treePort) receiveMessage(m, cist *message) {
 }
 
 // cameFrom reports whether the port's information came from the sender of m. The standard goes by the
-// IDs alone. But a region shows the ID of its regional root, so worse news with a new regional root
-// would be ignored until the old aged out. The source address tells in that case too.
+// bridge ID. But from outside, all bridges of a region show the ID of their regional root, so it
+// would confuse them, and ignore worse news with a new regional root. The source address tells.
 func (x *treePort) cameFrom(m *message) bool {
-	return x.infoIs == infoReceived && (x.portPriority.sameSender(m.priority) ||
-		x.sender == m.source && x.portPriority.PortID.Number() == m.priority.PortID.Number())
+	return x.infoIs == infoReceived && x.sender == m.source && x.portPriority.PortID.Number() == m.priority.PortID.Number()
 }
 
 // withdraw drops information whose sender no longer stands by it. The standard lets it age out.
@@ -104,9 +103,9 @@ func (x *treePort) repeatedDesignated(m, cist *message) {
 	if x.tree.isCIST() {
 		x.port.infoInternal = x.port.rcvdInternal
 	}
-	x.sender = m.source
+	x.sender, x.senderPath = m.source, cist.priority
 	x.rcvdInfoWhile = x.tree.bridge.after(3 * cist.times.HelloTime)
-	x.recordProposal(m)
+	x.proposed = x.proposed || m.flags.has(FlagProposal)
 	x.setTcFlags(m)
 	x.recordAgreement(m, cist)
 }
@@ -117,7 +116,7 @@ func (x *treePort) inferiorDesignated(m *message) {
 	if x.infoIs != infoMine {
 		return
 	}
-	if !m.priority.sameSender(x.portPriority) {
+	if m.source != x.port.cfg.Address {
 		x.setNewInfo()
 	}
 	if m.flags.has(FlagLearning) {
@@ -149,14 +148,6 @@ func (x *treePort) concerned() []*treePort {
 	return x.port.trees[i : i+1]
 }
 
-func (x *treePort) recordProposal(m *message) {
-	if m.flags.has(FlagProposal) {
-		for _, y := range x.concerned() {
-			y.proposed = true
-		}
-	}
-}
-
 // recordAgreement also requires that the agreement names the root that we propose. One for another
 // root answers an earlier proposal, and may have crossed our own agreement on the link.
 func (x *treePort) recordAgreement(m, cist *message) {
@@ -164,13 +155,11 @@ func (x *treePort) recordAgreement(m, cist *message) {
 	agreed := m.flags.has(FlagAgreement) && p.pointToPoint() && m.priority.RootID == x.portPriority.RootID
 	if p.rcvdInternal {
 		agreed = agreed && m.priority.RegionalRootID == x.portPriority.RegionalRootID &&
-			cist.priority.sameRegionalPath(p.cist().portPriority)
+			(x.tree.isCIST() || cist.priority.sameWayOut(p.bridge.cist().rootPriority))
 	}
-	for _, y := range x.concerned() {
-		y.agreed = agreed
-		if agreed {
-			y.proposing, y.disputed, y.disputedWhile = false, false, 0
-		}
+	x.agreed = agreed && !x.doubtAgreement()
+	if x.agreed {
+		x.proposing, x.disputed, x.disputedWhile = false, false, 0
 	}
 }
 

@@ -12,12 +12,7 @@ import (
 // stalls a busy election for seconds. Here the allowance comes back evenly, Hold Count a second.
 
 // setNewInfo is the standard's newInfoXst = TRUE.
-func (x *treePort) setNewInfo() { x.port.newInfo = x.port.newInfo || !x.silent() }
-
-// silent reports whether this is an MSTI whose news nobody on the LAN would read.
-func (x *treePort) silent() bool {
-	return !x.tree.isCIST() && (x.port.followsCIST() || !x.port.sendRSTP)
-}
+func (x *treePort) setNewInfo() { x.port.newInfo = x.port.newInfo || !x.outside() }
 
 func (p *port) transmit() {
 	b := p.bridge
@@ -34,6 +29,9 @@ func (p *port) transmit() {
 		return
 	}
 	p.tcAck = false
+	for _, x := range p.trees {
+		x.recordOffer()
+	}
 	p.txIdleAt = max(p.txIdleAt, b.now) + b.txInterval()
 	p.helloWhen = b.after(b.cfg.HelloTime)
 	if p.speaksIEEE() {
@@ -79,7 +77,7 @@ func (p *port) nextTransmission() moment {
 // periodic reports whether the port sends at each Hello Time (TRANSMIT_PERIODIC).
 func (p *port) periodic() bool {
 	for _, x := range p.trees {
-		if !x.silent() && (x.role == RoleDesignated || x.role == RoleRoot && p.bridge.running(x.tcWhile)) {
+		if !x.outside() && (x.role == RoleDesignated || x.role == RoleRoot && p.bridge.running(x.tcWhile)) {
 			return true
 		}
 	}

@@ -23,8 +23,8 @@ func (t *tree) selectRoles() {
 		t.syncIfInfeasible()
 	}
 	for _, x := range t.ports {
-		if x.designatedPriority.betterThan(x.bestOffer) {
-			x.bestOffer = x.designatedPriority
+		if x.designatedPriority.betterThan(x.offers.best) {
+			x.offers.best = x.designatedPriority
 		}
 	}
 	if t.isCIST() {
@@ -113,39 +113,5 @@ func (x *treePort) selectRole() {
 		x.selectedRole = RoleBackup
 	default:
 		x.selectedRole = RoleAlternate
-	}
-}
-
-// syncIfInfeasible guards a change of root port, and is not in the standard.
-//
-// What the new root port has heard may be our own information, come back round a cycle after its
-// source was lost. That is possible only if it is worse than something that we offered and that no
-// agreement has since taken back. The ports that made such offers are cut until they are agreed again.
-func (t *tree) syncIfInfeasible() {
-	for _, x := range t.ports {
-		if x.selectedRole == RoleDesignated && x.bestOffer.betterThan(t.rootPort.portPriority) {
-			x.sync = true
-		}
-	}
-}
-
-// followCIST brings the MSTIs into line with a new selection in the CIST.
-func (b *bridge) followCIST(old Vector) {
-	current := b.cist().rootPriority
-	newMaster := current.RegionalRootID != old.RegionalRootID && (current.RootCost != 0 || old.RootCost != 0)
-	for _, t := range b.trees[1:] {
-		t.reselect = true
-		if newMaster {
-			t.syncMaster()
-		}
-	}
-}
-
-// syncMaster cuts an MSTI until it is known to leave the region by one master port only (13.29).
-func (t *tree) syncMaster() {
-	for _, x := range t.ports {
-		if !x.port.boundary {
-			x.agree, x.agreed, x.synced, x.sync = false, false, false, true
-		}
 	}
 }

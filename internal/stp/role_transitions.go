@@ -11,17 +11,17 @@ func (x *treePort) transitionRole() bool {
 		x.changeRole()
 		return true
 	}
-	switch x.role {
-	case RoleRoot:
-		return x.stepRoot()
-	case RoleDesignated:
-		return x.stepDesignated()
-	case RoleMaster:
-		return x.stepMaster()
-	case RoleAlternate, RoleBackup:
-		return x.stepBlocked() || x.answerProposal()
-	default:
+	switch {
+	case x.role == RoleDisabled:
 		return x.stepBlocked()
+	case !x.active():
+		return x.stepBlocked() || x.answerProposal()
+	case x.role == RoleRoot:
+		return x.stepRoot()
+	case x.outside():
+		return x.stepOutside()
+	default:
+		return x.stepDesignated()
 	}
 }
 
@@ -38,12 +38,25 @@ func (x *treePort) changeRole() {
 	case RoleAlternate:
 		x.restartDelay()
 	}
+	facedRoot := x.role == RoleRoot || x.role == RoleMaster
 	x.role = x.selectedRole
 	x.disputed, x.disputedWhile = false, 0
-	if !x.active() {
+	switch {
+	case !x.active():
 		x.learn, x.forward = false, false
 		x.fdWhile, x.rrWhile = 0, 0
+	case x.role == RoleMaster:
+		x.fdWhile = b.after(2 * b.cfg.HelloTime)
+	case x.role == RoleDesignated && facedRoot && p.sendRSTP:
+		// The standard lets the port forward on. But the neighbour still holds our agreement, and until
+		// our BPDU arrives it would pass that off as a cut to whoever proposes another path.
+		x.discard()
 	}
+}
+
+func (x *treePort) discard() {
+	x.learn, x.forward, x.disputed = false, false, false
+	x.restartDelay()
 }
 
 // active reports whether the port's role makes it part of the active topology.
@@ -53,7 +66,7 @@ func (x *treePort) active() bool {
 
 // stepBlocked is the states DISABLED_PORT and ALTERNATE_PORT.
 func (x *treePort) stepBlocked() bool {
-	if x.synced && !x.sync && !x.reRoot {
+	if x.synced && !x.sync && !x.reRoot && x.rrWhile == 0 {
 		return false
 	}
 	x.markSynced()
@@ -61,7 +74,7 @@ func (x *treePort) stepBlocked() bool {
 	return true
 }
 
-// answerProposal is the PROPOSED and AGREED states of root, alternate and master ports.
+// answerProposal is the PROPOSED and AGREED states of root and alternate ports.
 func (x *treePort) answerProposal() bool {
 	switch {
 	case x.proposed && !x.agree:
@@ -86,6 +99,10 @@ func (x *treePort) stepRoot() bool {
 	case x.answerProposal():
 	case x.agreed && !x.synced, x.sync && x.synced: // ROOT_SYNCED
 		x.synced, x.sync = true, false
+	case x.astray():
+		wasOpen := x.learn
+		x.discard()
+		return wasOpen
 	case !x.forward && !x.reRoot: // REROOT
 		x.tree.setReRootTree()
 	case x.forward && x.reRoot: // REROOTED
@@ -101,7 +118,7 @@ func (x *treePort) stepRoot() bool {
 func (x *treePort) stepDesignated() bool {
 	b, p := x.tree.bridge, x.port
 	switch {
-	case x.syncOrDiscard():
+	case x.syncOrDiscard(), x.proposeAgain():
 	case !x.forward && !x.agreed && !x.proposing && !p.operEdge: // DESIGNATED_PROPOSE
 		x.proposing = true
 		if x.tree.isCIST() && p.leads() {
@@ -119,18 +136,7 @@ func (x *treePort) stepDesignated() bool {
 	return true
 }
 
-func (x *treePort) stepMaster() bool {
-	switch {
-	case x.answerProposal(), x.syncOrDiscard():
-	case !x.forward && (!x.tree.bridge.running(x.fdWhile) || x.allSynced()) && x.mayOpen():
-		x.open()
-	default:
-		return false
-	}
-	return true
-}
-
-// syncOrDiscard is the SYNCED, RETIRED and DISCARD states of designated and master ports.
+// syncOrDiscard is the SYNCED, RETIRED and DISCARD states of a designated port.
 func (x *treePort) syncOrDiscard() bool {
 	b, p := x.tree.bridge, x.port
 	switch {
@@ -139,8 +145,7 @@ func (x *treePort) syncOrDiscard() bool {
 	case x.reRoot && !b.running(x.rrWhile):
 		x.reRoot = false
 	case x.disputed, x.learn && (x.held() || !p.operEdge && (x.sync || x.reRoot)):
-		x.learn, x.forward, x.disputed = false, false, false
-		x.restartDelay()
+		x.discard()
 	default:
 		return false
 	}
@@ -150,7 +155,7 @@ func (x *treePort) syncOrDiscard() bool {
 func (x *treePort) markSynced() {
 	x.rrWhile = 0
 	x.synced, x.sync = true, false
-	x.bestOffer = x.designatedPriority
+	x.offers.best = x.designatedPriority
 }
 
 func (x *treePort) mayOpen() bool { return !x.sync && !x.reRoot && !x.held() }

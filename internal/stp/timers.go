@@ -43,6 +43,9 @@ func (b *bridge) nextTimer() moment {
 			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile} {
 				next = b.sooner(next, timer)
 			}
+			if x.offers.doubted {
+				next = b.sooner(next, x.offers.inFlightWhile)
+			}
 		}
 	}
 	return next

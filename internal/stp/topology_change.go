@@ -82,7 +82,7 @@ func (x *treePort) newTcWhile() {
 	b := x.tree.bridge
 	switch {
 	case b.running(x.tcWhile):
-		x.port.repeatTC = x.port.repeatTC || x.port.sendRSTP && !x.silent()
+		x.port.repeatTC = x.port.repeatTC || x.port.sendRSTP && !x.outside()
 		return
 	case x.port.sendRSTP:
 		x.tcWhile = b.after(b.cfg.HelloTime + time.Second)

@@ -30,16 +30,6 @@ func (v Vector) betterThan(other Vector) bool {
 	}
 }
 
-// sameSender reports whether one port sent both vectors, whatever its priorities were.
-func (v Vector) sameSender(other Vector) bool {
-	return v.BridgeID.sameBridge(other.BridgeID) && v.PortID.Number() == other.PortID.Number()
-}
-
-// sameRegionalPath reports whether both vectors reach the same root through the same regional root.
-func (v Vector) sameRegionalPath(other Vector) bool {
-	return v.RootID == other.RootID && v.RootCost == other.RootCost && v.RegionalRootID == other.RegionalRootID
-}
-
 func (id BridgeID) sameBridge(other BridgeID) bool { return (id^other)<<16 == 0 }
 
 // plus saturates, so that a long path never wraps round to a short one.

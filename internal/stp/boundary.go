@@ -1,0 +1,71 @@
+package stp
+
+// What ties the MSTIs to the CIST (13.12, 13.16).
+//
+// A region must look like one bridge in every MSTI. The standard has a bridge wait for agreements
+// before it opens a master port, which leaves gaps while news of a regional root spreads. We keep two
+// stricter rules:
+//
+//   - On a link out of the region, an MSTI forwards only while the CIST does.
+//   - On a link within it, an MSTI forwards only while both ends leave the region by the same path.
+//
+// So the bridges that an MSTI joins have one regional root, and at most one master port.
+
+// followsCIST reports whether the LAN's designated port is outside the region, so that the CIST
+// decides the port's role in every MSTI.
+func (p *port) followsCIST() bool { return p.cist().infoIs == infoReceived && !p.infoInternal }
+
+// leavesRegion reports whether nobody on the LAN takes part in this bridge's MSTIs.
+func (p *port) leavesRegion() bool {
+	return p.followsCIST() || !p.sendRSTP || p.pointToPoint() && !p.rcvdInternal
+}
+
+// outside reports whether this is an MSTI on a port that leaves the region.
+func (x *treePort) outside() bool { return !x.tree.isCIST() && x.port.leavesRegion() }
+
+// sameWayOut reports whether two CIST vectors lead out of the region alike, or both not at all.
+func (v Vector) sameWayOut(other Vector) bool {
+	return v.RootCost == other.RootCost &&
+		(v.RootCost == 0 || v.RootID == other.RootID && v.RegionalRootID == other.RegionalRootID)
+}
+
+// astray reports whether the designated bridge of an MSTI's root port leaves the region another way.
+func (x *treePort) astray() bool {
+	return !x.tree.isCIST() && !x.senderPath.sameWayOut(x.tree.bridge.cist().rootPriority)
+}
+
+// followCIST brings the MSTIs into line with a new selection in the CIST.
+func (b *bridge) followCIST(old Vector) {
+	current := b.cist().rootPriority
+	for _, t := range b.trees[1:] {
+		t.reselect = true
+	}
+	if len(b.trees) == 1 || current.sameWayOut(old) {
+		return
+	}
+	for _, p := range b.ports {
+		if p.leavesRegion() {
+			// An offer that no longer holds may come back by the new master port.
+			p.cist().sync = p.cist().sync || p.cist().offers.best.betterThan(p.cist().designatedPriority)
+			continue
+		}
+		for _, x := range p.mstis() { // the procedure syncMaster (13.29)
+			x.agree, x.agreed, x.synced, x.sync = false, false, false, true
+		}
+	}
+}
+
+// stepOutside stands for the Port Role Transitions of an MSTI's master port, and of its designated
+// ports that leave the region.
+func (x *treePort) stepOutside() bool {
+	cist := x.port.cist()
+	learn, forward := cist.learn, cist.forward
+	if x.role == RoleMaster && !x.forward && x.tree.bridge.running(x.fdWhile) && !x.allSynced() {
+		forward = false
+	}
+	if x.learn == learn && x.forward == forward {
+		return x.stepBlocked()
+	}
+	x.learn, x.forward = learn, forward
+	return true
+}
