@@ -89,7 +89,7 @@ func (b *batch) mirror(to int, frames []*frame.Frame) {
 	for _, f := range frames {
 		var c facts
 		// Beyond a tunnel is a bridge, which would take control frames for this one's.
-		if !c.read(f, 0) || bfd.IsAddress(f.Dst()) || rules.tunnel && isControlAddress(f.Dst()) {
+		if !c.read(f, 0) || bfd.IsAddress(f.Dst()) || rules.tunnel && isControl(f) {
 			continue
 		}
 		var reason drop.Reason

@@ -16,23 +16,24 @@ func (b *batch) admit(i int) {
 		b.drop(drop.Malformed)
 		return
 	}
-	dst, src, vlan := f.Dst(), f.Src(), facts.tag.VLAN()
+	vlan := facts.tag.VLAN()
 	if b.trace != nil && !b.view.hub {
 		b.trace.VLAN = vlan
 	}
 	switch {
-	case isControlAddress(dst) && b.intercept(i):
+	case isControl(f) && b.intercept(i):
 	case !st.up:
 		b.drop(drop.LinkDown)
 	case int(facts.payload) > b.rules.mtu:
 		b.drop(drop.IngressTooBig)
 	case b.view.hub:
 		b.repeat(i)
-	case src.IsGroup() || src.IsZero():
+	case f.Src().IsGroup() || f.Src().IsZero():
 		b.drop(drop.InvalidSource)
 	case st.learning.Has(vlan):
 		table, n := b.port.plane.fdb, 2*int(b.admitted.length)
-		b.probes[n], b.probes[n+1] = table.Probe(fdb.KeyOf(vlan, src)), table.Probe(fdb.KeyOf(vlan, dst))
+		src, dst := fdb.KeysOf(vlan, f.Bytes())
+		b.probes[n], b.probes[n+1] = table.Probe(src), table.Probe(dst)
 		b.admitted.push(i)
 	case b.rules.members.Has(vlan):
 		b.drop(drop.NotForwarding)

@@ -43,10 +43,14 @@ var trapRates = [protocols]rate{
 	Snoop: perSecond(1000),
 }
 
-// isControlAddress reports whether frames to an address may be for a bridge itself.
+// isControl reports whether a frame's destination may be a bridge itself.
+func isControl(f *frame.Frame) bool {
+	// Most frames differ from all of these addresses in their first byte.
+	return f.Bytes()[0] <= 1 && isControlAddress(f.Dst())
+}
+
 func isControlAddress(dst frame.MAC) bool {
-	// Most frames differ from all of these addresses in their first two bytes.
-	return dst[0] <= 1 && (dst.IsReserved() || dst == stp.PVSTAddress || bfd.IsAddress(dst))
+	return dst.IsReserved() || dst == stp.PVSTAddress || bfd.IsAddress(dst)
 }
 
 func isLLDP(f *frame.Frame) bool {

@@ -6,6 +6,7 @@
 package fdb
 
 import (
+	"encoding/binary"
 	"iter"
 	"math/bits"
 	"sync"
@@ -72,6 +73,13 @@ type Key uint64
 
 // KeyOf returns the key of an address in a VLAN.
 func KeyOf(vlan frame.VLAN, address frame.MAC) Key { return Key(uint64(vlan)<<48 | address.Uint64()) }
+
+// KeysOf returns the keys of the two addresses at the start of a frame. Reading them in place spares
+// the processor the stall of loading what it has just stored in other pieces.
+func KeysOf(vlan frame.VLAN, header []byte) (src, dst Key) {
+	high := uint64(vlan) << 48
+	return Key(high | binary.BigEndian.Uint64(header[6:])>>16), Key(high | binary.BigEndian.Uint64(header)>>16)
+}
 
 func (k Key) vlan() frame.VLAN { return frame.VLAN(k >> 48) }
 func (k Key) mac() frame.MAC   { return frame.MACFromUint64(uint64(k)) }
