@@ -25,7 +25,7 @@ type Config struct {
 	Querier bool
 	// QuerierAddress is the source of IGMP queries. If unset it is 0.0.0.0, which yields to any other.
 	QuerierAddress netip.Addr
-	QueryInterval  time.Duration
+	QueryInterval  time.Duration // above zero
 	MaxGroups      int
 	// VLANs are those to query in from the start. Others follow once a report is heard in them.
 	VLANs frame.VLANSet
@@ -196,7 +196,7 @@ func (e *Engine) Deadline() time.Time { return e.deadline }
 
 // Advance runs the timers that are due, and returns the effects of everything since its last call.
 func (e *Engine) Advance(now time.Time) Effects {
-	if !e.deadline.IsZero() && !now.Before(e.deadline) {
+	for !e.deadline.IsZero() && !now.Before(e.deadline) {
 		e.deadline = time.Time{}
 		for _, d := range e.sortedDomains() {
 			e.advanceDomain(d, now)
