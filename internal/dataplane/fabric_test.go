@@ -85,7 +85,7 @@ func TestAFlappingAddressIsFoundAndHarmsNoOther(t *testing.T) {
 			}
 			replies := ping(t, s)
 			for i := range 10000 {
-				data := append(frame.AppendHeader(nil, frame.Broadcast, frame.MAC{2, 5: 7}, frame.TypeVLAN), 0, test.vlans[i%2], 0x88, 0xb5)
+				data := append(frame.AppendHeader(nil, frame.MAC{2, 5: 7}, frame.MAC{2, 5: 7}, frame.TypeVLAN), 0, test.vlans[i%2], 0x88, 0xb5)
 				check(t, s.Inject(state.Endpoint{Switch: "s1", Port: []string{"p3", "p4"}[i%2]}, data))
 				s.Run(100 * time.Microsecond)
 			}

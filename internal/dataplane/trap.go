@@ -6,6 +6,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/bfd"
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
 )
@@ -45,12 +46,8 @@ var trapRates = [protocols]rate{
 
 // isControl reports whether a frame's destination may be a bridge itself.
 func isControl(f *frame.Frame) bool {
-	// Most frames differ from all of these addresses in their first byte.
-	return f.Bytes()[0] <= 1 && isControlAddress(f.Dst())
-}
-
-func isControlAddress(dst frame.MAC) bool {
-	return dst.IsReserved() || dst == stp.PVSTAddress || bfd.IsAddress(dst)
+	// Most frames differ from all of those addresses in their first byte.
+	return f.Bytes()[0] <= 1 && link.IsControl(f)
 }
 
 func isLLDP(f *frame.Frame) bool {

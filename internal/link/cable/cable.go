@@ -3,7 +3,6 @@ package cable
 
 import (
 	"sync"
-	"sync/atomic"
 
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -11,10 +10,10 @@ import (
 )
 
 // Cable is a link.Link around another. While it has no fault, a batch passes at the cost of a few
-// loads. Its methods are safe for concurrent use.
+// atomic operations. Its methods are safe for concurrent use.
 type Cable struct {
 	inner   link.Link
-	port    atomic.Pointer[link.Port] // nil unless started and not closed
+	port    link.Gate
 	in, out way
 
 	mu         sync.Mutex
@@ -26,14 +25,14 @@ type Cable struct {
 // Wrap returns a plugged cable with no impairment. The seed decides which frames a fault hits.
 func Wrap(inner link.Link, clock link.Clock, seed uint64) *Cable {
 	c := &Cable{inner: inner, state: link.Plugged}
-	c.in.init(clock, seed, 0, c.dropped, c.receive)
-	c.out.init(clock, seed, 1, c.dropped, inner.Send)
+	c.in.init(clock, seed, 0, c.port.Dropped, c.receive)
+	c.out.init(clock, seed, 1, c.port.Dropped, inner.Send)
 	return c
 }
 
 // Start implements link.Link.
 func (c *Cable) Start(port link.Port) {
-	c.port.Store(&port)
+	c.port.Attach(port)
 	c.inner.Start(innerPort{c})
 }
 
@@ -45,7 +44,7 @@ func (c *Cable) Status() link.Status { return c.inner.Status() }
 
 // Close implements link.Link. Frames that are being delayed are lost.
 func (c *Cable) Close() error {
-	c.port.Store(nil)
+	c.port.Close()
 	c.in.clear()
 	c.out.clear()
 	return c.inner.Close()
@@ -60,7 +59,7 @@ func (c *Cable) Set(state link.Cable) {
 	c.in.broken.Store(breakOf(state, link.CutIn))
 	c.out.broken.Store(breakOf(state, link.CutOut))
 	if c.hasCarrier() != hadCarrier {
-		c.reportCarrier()
+		c.port.CarrierChanged(c.hasCarrier())
 	}
 }
 
@@ -101,24 +100,12 @@ func (c *Cable) Impairment() link.Impairment {
 
 func (c *Cable) hasCarrier() bool { return c.carrier && c.state != link.Unplugged }
 
-func (c *Cable) reportCarrier() {
-	if port := c.port.Load(); port != nil {
-		(*port).CarrierChanged(c.hasCarrier())
-	}
-}
-
 func (c *Cable) receive(frames []*frame.Frame) {
 	// The cable may have been broken while the frames were delayed.
 	if reason := c.in.broken.Load(); reason != nil {
-		c.dropped(*reason, len(frames))
-	} else if port := c.port.Load(); port != nil {
-		(*port).Receive(frames)
-	}
-}
-
-func (c *Cable) dropped(reason drop.Reason, frames int) {
-	if port := c.port.Load(); port != nil {
-		(*port).Dropped(reason, frames)
+		c.port.Dropped(*reason, len(frames))
+	} else {
+		c.port.Receive(frames)
 	}
 }
 
@@ -126,11 +113,11 @@ func (c *Cable) dropped(reason drop.Reason, frames int) {
 type innerPort struct{ cable *Cable }
 
 func (p innerPort) Receive(frames []*frame.Frame)          { p.cable.in.carry(frames) }
-func (p innerPort) Dropped(reason drop.Reason, frames int) { p.cable.dropped(reason, frames) }
+func (p innerPort) Dropped(reason drop.Reason, frames int) { p.cable.port.Dropped(reason, frames) }
 
 func (p innerPort) CarrierChanged(up bool) {
 	p.cable.mu.Lock()
 	defer p.cable.mu.Unlock()
 	p.cable.carrier = up
-	p.cable.reportCarrier()
+	p.cable.port.CarrierChanged(p.cable.hasCarrier())
 }

@@ -6,11 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/vswitch-fabric/fabric/internal/bfd"
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
-	"github.com/vswitch-fabric/fabric/internal/stp"
 )
 
 // The queue before a rate limit holds this much time, but at least this many bytes.
@@ -111,7 +109,7 @@ func (w *way) happens(chance link.Percent) bool {
 
 func (w *way) schedule(f *frame.Frame, now time.Time) {
 	lane, sent := &w.data, now
-	if isControl(f) {
+	if f.Len() >= frame.HeaderLen && link.IsControl(f) {
 		lane = &w.control
 	} else if rate := w.impairment.Rate; rate > 0 {
 		if w.free.Sub(now) > max(rateQueueTime, rate.TimeFor(rateQueueBytes)) {
@@ -137,8 +135,4 @@ func later(a, b time.Time) time.Time {
 		return a
 	}
 	return b
-}
-
-func isControl(f *frame.Frame) bool {
-	return f.Len() >= frame.HeaderLen && (f.Dst().IsReserved() || f.Dst() == stp.PVSTAddress || bfd.IsAddress(f.Dst()))
 }

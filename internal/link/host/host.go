@@ -4,7 +4,6 @@ package host
 import (
 	"net/netip"
 	"sync"
-	"sync/atomic"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/drop"
@@ -19,7 +18,7 @@ const shortestFrame = 60
 type Host struct {
 	config config.Host
 	clock  link.Clock
-	port   atomic.Pointer[link.Port] // nil unless started and not closed
+	port   link.Gate
 	// The host's frames leave from the clock and never within Send, so hosts cannot recurse.
 	outgoing *link.DelayLine
 
@@ -29,6 +28,7 @@ type Host struct {
 	lastID    uint16
 	calls     []func() // to the callers of Ping, which are made in order and without the lock
 	calling   bool
+	closed    bool
 }
 
 // New returns a host with the given addresses.
@@ -43,7 +43,7 @@ func New(cfg config.Host, clock link.Clock) *Host {
 
 // Start implements link.Link.
 func (h *Host) Start(port link.Port) {
-	h.port.Store(&port)
+	h.port.Attach(port)
 	port.CarrierChanged(true)
 }
 
@@ -52,10 +52,11 @@ func (h *Host) Status() link.Status { return link.Status{Kind: link.KindHost} }
 
 // Close implements link.Link. It ends every ping.
 func (h *Host) Close() error {
-	h.port.Store(nil)
+	h.port.Close()
 	h.outgoing.Clear()
 	h.mu.Lock()
 	defer h.unlock()
+	h.closed = true
 	for len(h.pings) > 0 {
 		h.pings[0].finish()
 	}
@@ -82,7 +83,7 @@ func (h *Host) accepts(f *frame.Frame) bool {
 		return false
 	}
 	tag, _ := f.Tag()
-	return tag.VLAN() == h.config.VLAN && !f.Src().IsGroup() && h.port.Load() != nil
+	return tag.VLAN() == h.config.VLAN && !f.Src().IsGroup()
 }
 
 func (h *Host) transmit(dst frame.MAC, etherType frame.EtherType, payload []byte) {
@@ -93,8 +94,8 @@ func (h *Host) transmit(dst frame.MAC, etherType frame.EtherType, payload []byte
 	if h.config.VLAN != 0 {
 		f.PushTag(frame.Tag(h.config.VLAN))
 	}
-	if port := h.port.Load(); port != nil && !h.outgoing.Put(&f, h.clock.Now()) {
-		(*port).Dropped(drop.ReceiveOverflow, 1)
+	if !h.outgoing.Put(&f, h.clock.Now()) {
+		h.port.Dropped(drop.ReceiveOverflow, 1)
 	}
 }
 
@@ -107,8 +108,8 @@ func (h *Host) deliver(frames []*frame.Frame) {
 			leaving = append(leaving, f)
 		}
 	}
-	if port := h.port.Load(); port != nil && len(leaving) > 0 {
-		(*port).Receive(leaving)
+	if len(leaving) > 0 {
+		h.port.Receive(leaving)
 	}
 }
 

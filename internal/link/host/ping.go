@@ -65,8 +65,8 @@ func (h *Host) Ping(settings state.Ping, report func(state.Echo), done func()) (
 	}
 	h.mu.Lock()
 	defer h.unlock()
-	if h.port.Load() == nil {
-		return nil, state.Refuse(state.ErrConflict, fmt.Errorf("host %s is not plugged in", h.config.Name))
+	if h.closed {
+		return nil, state.Refuse(state.ErrConflict, fmt.Errorf("host %s has been removed", h.config.Name))
 	}
 	if len(h.pings) >= MaxPings {
 		return nil, state.Refuse(state.ErrLimit, fmt.Errorf("host %s is running %d pings already; stop one first", h.config.Name, MaxPings))
