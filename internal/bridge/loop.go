@@ -62,6 +62,7 @@ func Start(cfg config.Switch, log *slog.Logger) (*Loop, error) {
 		stopFeed()
 		return nil, errors.Join(err, l.Close())
 	}
+	endpoint.Serve()
 	l.config.Store(new(l.bridge.config))
 	l.workers.Go(func() {
 		defer stopFeed()

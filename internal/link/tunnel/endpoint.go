@@ -80,8 +80,13 @@ func newEndpoint(s socket, offloads link.Offloads) *Endpoint {
 	e := &Endpoint{socket: s, lookup: lookupHost}
 	e.routes.Store(&routes{})
 	e.SetOffloads(offloads)
-	s.start(func() *receiver { return &receiver{endpoint: e} })
 	return e
+}
+
+// Serve begins to receive, and is called once. Datagrams wait until then, so that those which come
+// while a switch starts its first tunnels are not taken for strangers.
+func (e *Endpoint) Serve() {
+	e.socket.start(func() *receiver { return &receiver{endpoint: e} })
 }
 
 // Addr returns the address that is bound.

@@ -35,6 +35,7 @@ func newFakeEndpoint(t testing.TB) (*Endpoint, *fakeSocket) {
 	s := &fakeSocket{t: t, frames: map[netip.AddrPort][][]byte{}, refuse: func(netip.AddrPort, message) error { return nil }}
 	e := newEndpoint(s, linktest.AllOffloads)
 	t.Cleanup(func() { e.Close() })
+	e.Serve()
 	return e, s
 }
 

@@ -31,6 +31,7 @@ func listenOn(t *testing.T, address string, offloads link.Offloads) *Endpoint {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { e.Close() })
+	e.Serve()
 	return e
 }
 
@@ -124,6 +125,7 @@ func TestPortableSocketTalksToTheNativeOne(t *testing.T) {
 	}
 	portable, native := newEndpoint(s, linktest.AllOffloads), listenOn(t, "127.0.0.1:0", linktest.AllOffloads)
 	defer portable.Close()
+	portable.Serve()
 	near, far := connect(t, native, portable)
 	exchangeBatches(t, near, far)
 	near, far = connect(t, portable, native)
