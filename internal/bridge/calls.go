@@ -52,7 +52,7 @@ func (l *Loop) Events(ctx context.Context, replay bool) <-chan state.Event {
 // Changes that follow each other closely share one. The channel closes as that of Events does.
 func (l *Loop) Changes(ctx context.Context) <-chan struct{} { return l.feed.changes(ctx) }
 
-// Announce adds an event from outside the bridge, such as a change of config, to its feed and log.
+// Announce adds an event from outside the bridge, such as a change of config, to its feed.
 func (l *Loop) Announce(event state.Event) {
 	event.Time, event.Switch = link.WallClock{}.Now(), l.config.Load().Name
 	l.feed.publish(event)

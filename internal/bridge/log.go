@@ -34,6 +34,9 @@ type logLimit struct {
 func logEvents(log *slog.Logger, events <-chan state.Event) {
 	limits := map[logTopic]*logLimit{}
 	for event := range events {
+		if event.Kind == state.EventConfig {
+			continue // whoever changes the config logs it in full
+		}
 		topic := logTopic{event.Kind, event.Port}
 		limit := limits[topic]
 		if limit == nil {

@@ -88,7 +88,7 @@ func neighborEvent(port string, change *lldp.Change) state.Event {
 	case lldp.Forgotten:
 		what = "is forgotten, as LLDP has stopped on the port"
 	}
-	event.Message = fmt.Sprintf("%s: neighbor %s %s", port, who, what)
+	event.Message = fmt.Sprintf("the neighbour %s on %s %s", who, port, what)
 	return event
 }
 

@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/drop"
@@ -35,7 +34,7 @@ func (b *Bridge) SetCable(name string, to link.Cable) error {
 	if from == to {
 		return nil
 	}
-	b.emit(state.Event{Kind: state.EventCable, Port: name, From: string(from), To: string(to), Message: name + ": the cable " + deed})
+	b.emit(state.Event{Kind: state.EventCable, Port: name, From: string(from), To: string(to), Message: "the cable of " + name + " " + deed})
 	p.unplugged = to == link.Unplugged
 	if p.bfd != nil {
 		p.bfd.Resend()
@@ -62,28 +61,17 @@ func (b *Bridge) Impair(name string, impairment link.Impairment) error {
 		return state.Refuse(state.ErrInvalid, err)
 	}
 	p.device.cable.Impair(impairment)
-	b.emit(state.Event{Kind: state.EventCable, Port: name, Message: name + ": the link " + describeImpairment(impairment)})
+	b.emit(state.Event{Kind: state.EventCable, Port: name, Message: p.describeImpairment()})
 	b.react()
 	return nil
 }
 
-func describeImpairment(i link.Impairment) string {
+func (p *port) describeImpairment() string {
+	i, subject := p.device.cable.Impairment(), "the link of "+p.config.Name
 	if i.IsZero() {
-		return "is no longer impaired"
+		return subject + " is no longer impaired"
 	}
-	var parts []string
-	add := func(set bool, format string, value any) {
-		if set {
-			parts = append(parts, fmt.Sprintf(format, value))
-		}
-	}
-	add(i.Delay != 0, "delay %v", i.Delay)
-	add(i.Jitter != 0, "jitter %v", i.Jitter)
-	add(i.Loss != 0, "loss %g%%", float64(i.Loss))
-	add(i.Duplicate != 0, "duplication %g%%", float64(i.Duplicate))
-	add(i.Rate != 0, "rate %d bit/s", uint64(i.Rate))
-	add(i.Direction == link.In || i.Direction == link.Out, "%s only", i.Direction)
-	return "is impaired: " + strings.Join(parts, ", ")
+	return subject + " is impaired: " + config.DescribeImpairment(i)
 }
 
 // FlushFDB forgets learned addresses. An empty name is every port, and VLAN zero every VLAN.
@@ -147,7 +135,7 @@ func (b *Bridge) Trace(name string, data []byte) (state.Decision, error) {
 	if p.isCut(link.CutIn) {
 		return state.Decision{VLAN: decision.VLAN, Action: state.ActionDrop, Reason: drop.Cut}, nil
 	}
-	decision.Notes = p.noteImpairment(decision.Notes, link.Out)
+	decision.Notes = p.noteImpairment(decision.Notes, link.In)
 	for i := range decision.Egress {
 		egress := &decision.Egress[i]
 		switch out, err := b.portByName(egress.Port); {
@@ -155,7 +143,7 @@ func (b *Bridge) Trace(name string, data []byte) (state.Decision, error) {
 		case out.isCut(link.CutOut):
 			egress.Reason = drop.Cut
 		default:
-			decision.Notes = out.noteImpairment(decision.Notes, link.In)
+			decision.Notes = out.noteImpairment(decision.Notes, link.Out)
 		}
 	}
 	return decision, nil
@@ -166,11 +154,10 @@ func (p *port) isCut(oneWay link.Cable) bool {
 	return cable == link.Cut || cable == oneWay
 }
 
-// noteImpairment adds a note of the port's impairment, unless it holds only in the other direction.
-func (p *port) noteImpairment(notes []string, other link.Direction) []string {
-	impairment := p.device.cable.Impairment()
-	if impairment.IsZero() || impairment.Direction == other {
+// noteImpairment adds a note of the port's impairment, if it touches frames in that direction.
+func (p *port) noteImpairment(notes []string, direction link.Direction) []string {
+	if p.device.cable.Impairment().Toward(direction).IsZero() {
 		return notes
 	}
-	return append(notes, fmt.Sprintf("the link of %s %s", p.config.Name, describeImpairment(impairment)))
+	return append(notes, p.describeImpairment())
 }

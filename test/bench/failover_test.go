@@ -29,6 +29,8 @@ const (
 	failoverTrials = 20
 	// A triangle rests between trials, so that none begins within the last one's topology change.
 	failoverRest = 4 * time.Second
+	// An outage that lasts longer than this is ended, and counts for as long as it has lasted.
+	failoverPatience = 7 * time.Second
 )
 
 type failoverCase struct {
@@ -153,33 +155,37 @@ func (t *triangle) startOurs() {
 	}
 }
 
+// A tunnel of Open vSwitch has no cable to pull. So in that case its link from s1 to s3 is a plain
+// veth, and both switches see the carrier go.
 func (t *triangle) startOVS() {
-	var switches [3]*rig.OVS
-	addTunnel := func(i, port int) {
-		name, peer := fmt.Sprint("p", port+1), trianglePeers[i][port]
-		switches[i].AddTunnel(name, triangleUnderlayIP(peer), i+peer,
-			fmt.Sprint("other_config:rstp-port-num=", port+1), "other_config:rstp-path-cost=20000", "other_config:rstp-port-auto-edge=false")
-		switches[i].Vsctl("set interface %s bfd:enable=true bfd:min_tx=%d bfd:min_rx=%[2]d", name, t.interval.Milliseconds())
+	const s1ToS3 = 0 + 2
+	if !t.silent {
+		rig.Veth(t.switches[0], "p2", t.switches[2], "p1", 1500)
 	}
+	var switches [3]*rig.OVS
 	for i, ns := range t.switches {
-		switches[i] = rig.StartOVS(t.b, ns)
-		switches[i].AddUnderlay("wire", triangleUnderlayIP(i)+"/24", 1600)
-		switches[i].Vsctl("set bridge br0 rstp_enable=true other_config:rstp-priority=%d", 4096*(i+1))
-		addTunnel(i, 0)
-		addTunnel(i, 1)
+		ovs := rig.StartOVS(t.b, ns)
+		switches[i] = ovs
+		ovs.AddUnderlay("wire", triangleUnderlayIP(i)+"/24", 1600)
+		ovs.Vsctl("set bridge br0 rstp_enable=true other_config:rstp-priority=%d", 4096*(i+1))
+		for port, peer := range trianglePeers[i] {
+			name := fmt.Sprint("p", port+1)
+			settings := fmt.Sprintf("other_config:rstp-port-num=%d other_config:rstp-path-cost=20000 other_config:rstp-port-auto-edge=false", port+1)
+			if !t.silent && i+peer == s1ToS3 {
+				ovs.AddPort(name, settings)
+				continue
+			}
+			ovs.AddTunnel(name, triangleUnderlayIP(peer), i+peer, settings)
+			ovs.Vsctl("set interface %s bfd:enable=true bfd:min_tx=%d bfd:min_rx=%[2]d", name, t.interval.Milliseconds())
+		}
 		if t.hosts[i] != nil {
 			rig.Veth(ns, "host", t.hosts[i], "eth0", 1500)
 			rig.FinishChecksums(t.hosts[i], "eth0")
-			switches[i].AddPort("host", "other_config:rstp-port-admin-edge=true")
+			ovs.AddPort("host", "other_config:rstp-port-admin-edge=true")
 		}
 	}
-	// A tunnel of Open vSwitch has no cable to pull. Deleting the port at s3 tells that switch directly.
 	t.pull = func(pulled bool) {
-		if pulled {
-			switches[2].Vsctl("del-port p1")
-		} else {
-			addTunnel(2, 0)
-		}
+		t.switches[0].IP("link set p2 %s", map[bool]string{true: "down", false: "up"}[pulled])
 	}
 	t.whole = func() bool {
 		first, _ := switches[2].RSTPPort("p1")
@@ -276,10 +282,14 @@ func (p *fastPing) longestGap(watch time.Duration) (gap time.Duration) {
 	testenv.Eventually(p.b, func() error {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if !p.last.After(end) {
+		switch silence := time.Since(p.last); {
+		case p.last.After(end):
+			gap, p.longest = p.longest, 0
+		case !p.last.IsZero() && silence > failoverPatience:
+			gap = silence
+		default:
 			return errors.New("the pings get no reply")
 		}
-		gap, p.longest = p.longest, 0
 		return nil
 	})
 	return gap
