@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
@@ -29,7 +30,9 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 		b.treesStirred = true
 	}
 	effects := b.stp.Advance(now)
-	programmed := effects.StatesChanged || b.stale
+	// A port that becomes or ceases to be an edge may keep its state.
+	programmed := effects.StatesChanged || b.stale ||
+		slices.ContainsFunc(effects.Changes, func(c stp.Change) bool { return c.Kind == stp.ChangeProtocol })
 	if programmed {
 		guardsChanged = b.program()
 	}
@@ -41,6 +44,9 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 			p.plane.ShortenAging(flush.Ageing)
 		default:
 			p.plane.Flush(*flush.VLANs)
+			if !p.programmed.Edge && !p.programmed.Forwarding.IsEmpty() {
+				b.plane.GuardEchoes() // the tree is changing elsewhere
+			}
 		}
 	}
 	for _, bpdu := range effects.Send {
@@ -63,15 +69,19 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 func (b *Bridge) program() (guardsChanged bool) {
 	var changes []dataplane.PortState
 	for _, p := range b.ports {
-		tripped := b.stp.Port(p.config.Number).Tripped
+		status := b.stp.Port(p.config.Number)
+		tripped := status.Tripped
 		guardsChanged = guardsChanged || tripped != p.tripped
 		p.tripped = tripped
 
-		want := dataplane.PortState{Number: p.config.Number, Up: p.up() && !tripped}
+		want := dataplane.PortState{Number: p.config.Number, Up: p.up() && !tripped, Edge: status.Edge}
 		if want.Up {
 			want.Learning, want.Forwarding = b.stp.PortVLANs(p.config.Number)
 		}
 		if want != p.programmed {
+			if !want.Edge && want.Forwarding != p.programmed.Forwarding && b.stpMode() != stp.ModeOff {
+				b.plane.GuardEchoes()
+			}
 			p.programmed = want
 			changes = append(changes, want)
 		}

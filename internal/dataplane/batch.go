@@ -20,6 +20,7 @@ type batch struct {
 	time    time.Time
 	uptime  time.Duration
 	arrival fdb.Arrival
+	guarded bool // against echoes
 	// trace makes the pass a dry run: whatever would change something is written here instead.
 	trace *state.Decision
 
@@ -70,6 +71,7 @@ func (p *Port) begin() *batch {
 	b.view = p.plane.view.Load()
 	if b.from = b.view.indexOf(p); b.from != noPort {
 		b.rules = &b.view.ports[b.from]
+		b.guarded = int64(b.uptime) < p.plane.guardUntil.Load() && !b.view.states[b.from].edge
 	}
 	if len(b.queues) < len(b.view.ports) {
 		b.queues = make([]queue, len(b.view.ports))

@@ -142,7 +142,10 @@ func TestBatchesAndTracesAgreeWithAPlainBridge(t *testing.T) {
 		m := &model{ports: f.config.Ports, learned: map[address]int{}}
 		for n := 1; n <= modelPorts; n++ {
 			m.drops[n] = map[drop.Reason]uint64{}
-			m.states[n] = PortState{f.ports[n].number, mostly(true, false).Draw(t, "up"), anyVLANs.Draw(t, "learning"), anyVLANs.Draw(t, "forwarding")}
+			m.states[n] = PortState{
+				Number: f.ports[n].number, Up: mostly(true, false).Draw(t, "up"),
+				Learning: anyVLANs.Draw(t, "learning"), Forwarding: anyVLANs.Draw(t, "forwarding"),
+			}
 			f.set(m.states[n])
 		}
 		for range 20 {

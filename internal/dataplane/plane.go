@@ -44,6 +44,8 @@ type Plane struct {
 	start   time.Time
 	fdb     *fdb.Table
 	view    atomic.Pointer[view]
+	// guardUntil is the uptime at which GuardEchoes runs out.
+	guardUntil atomic.Int64
 
 	mu    sync.Mutex // for changes of the view
 	ports map[stp.PortNumber]*Port
@@ -109,6 +111,16 @@ func (p *Plane) SetTable(table *Table) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.install(table)
+}
+
+// EchoGuardTime is how long a frame may still be under way from before a change of the tree.
+const EchoGuardTime = time.Second
+
+// GuardEchoes is for the moment before a tree changes. A frame that is under way along the old tree
+// can come back along the new one, though there never is a loop. So for EchoGuardTime, a source that
+// is known on an edge port is not taken from any port that is none.
+func (p *Plane) GuardEchoes() {
+	p.guardUntil.Store(int64(p.options.Clock.Now().Sub(p.start) + EchoGuardTime))
 }
 
 // SetGroups puts the result of snooping in force.

@@ -191,6 +191,24 @@ func TestABatchUnderAnOldTableLearnsNothingBehindAFlush(t *testing.T) {
 	equal(t, "addresses", f.ports[1].Addresses(), 0)
 }
 
+func TestAHostsOwnFrameDoesNotComeBackWhileTheTreeChanges(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFixture(t, 4, nil)
+		f.set(PortState{Number: 1, Up: true, Edge: true, Forwarding: frame.AllVLANs()}, PortState{Number: 2, Up: true, Edge: true, Forwarding: frame.AllVLANs()})
+		remote := build(frame.Broadcast, station(9), 46)
+		f.receive(1, hello)
+		f.receive(3, remote)
+		f.GuardEchoes()
+		equal(t, "an echo", f.receive(3, hello), nil)
+		equal(t, "its trace", f.ports[3].Trace(hello).Reason, drop.Echo)
+		equal(t, "a remote host on its new path", f.receive(4, remote), []int{1, 2, 3})
+		equal(t, "a move between edge ports", f.receive(2, hello), []int{1, 3, 4})
+		pass(EchoGuardTime)
+		equal(t, "a move after the guard", f.receive(3, hello), []int{1, 2, 4})
+		equal(t, "drops", f.drops(3), map[drop.Reason]uint64{drop.Echo: 1})
+	})
+}
+
 func TestOnlyControlFramesLeaveADiscardingPort(t *testing.T) {
 	f := newFixture(t, 2, nil)
 	f.set(PortState{Number: 2, Up: true})

@@ -13,6 +13,10 @@ import (
 
 // relay learns from an admitted frame (802.1Q 8.7) and picks its ways out (8.6.3).
 func (b *batch) relay(i int, src, dst fdb.Probe) {
+	if b.guarded && b.isEcho(src) {
+		b.drop(drop.Echo)
+		return
+	}
 	source := b.learn(src)
 	if source == fdb.PortFull {
 		b.drop(drop.AddressLimit)
@@ -41,6 +45,11 @@ func (b *batch) relay(i int, src, dst fdb.Probe) {
 	default:
 		b.flood(i, c, false)
 	}
+}
+
+func (b *batch) isEcho(src fdb.Probe) bool {
+	home := b.view.index(b.port.plane.fdb.Lookup(src))
+	return home != noPort && b.view.states[home].edge
 }
 
 func (b *batch) learn(src fdb.Probe) fdb.Outcome {

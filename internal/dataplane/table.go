@@ -48,6 +48,7 @@ type portRules struct {
 type PortState struct {
 	Number stp.PortNumber
 	Up     bool
+	Edge   bool // it faces only hosts
 	// Learning and Forwarding hold the VLANs in each state. A port learns wherever it forwards, and
 	// VLANs that it does not carry mean nothing. On a hub only Up counts.
 	Learning, Forwarding frame.VLANSet
@@ -55,8 +56,8 @@ type PortState struct {
 
 // portState is a PortState with the config and the link's state worked in.
 type portState struct {
-	up, forwardsAny      bool
-	learning, forwarding frame.VLANSet
+	up, edge, forwardsAny bool
+	learning, forwarding  frame.VLANSet
 }
 
 var portDown = new(portState)
@@ -146,6 +147,7 @@ func (t *Table) With(changes ...PortState) *Table {
 		if change.Up {
 			s := &portState{
 				up:         true,
+				edge:       change.Edge,
 				learning:   change.Learning.Union(change.Forwarding).Intersect(t.ports[i].members),
 				forwarding: change.Forwarding.Intersect(t.ports[i].members),
 			}
@@ -160,10 +162,4 @@ func (t *Table) With(changes ...PortState) *Table {
 // others, the frames of that protocol are ordinary multicast.
 func (t *Table) WithPerVLAN(vlans frame.VLANSet) *Table {
 	return &Table{settings: t.settings, states: t.states, perVLAN: &vlans}
-}
-
-// Forwards reports whether a port forwards the frames of a VLAN.
-func (t *Table) Forwards(number stp.PortNumber, vlan frame.VLAN) bool {
-	i := t.index(number)
-	return i != noPort && t.states[i].forwarding.Has(vlan)
 }

@@ -14,6 +14,7 @@ const (
 	ReservedAddress Reason = "reserved-address" // link-local, and for no protocol that runs here
 	SamePort        Reason = "same-port"        // the destination is behind the port that it came from
 	NoEgress        Reason = "no-egress"        // no other port may take it
+	Echo            Reason = "echo"             // a host's own frame, back from another bridge while the tree changes
 	StormControl    Reason = "storm-control"
 	AddressLimit    Reason = "address-limit" // a new source on a port that has its limit of addresses
 	ControlOverload Reason = "control-overload"
@@ -44,7 +45,7 @@ const UnknownTunnel Reason = "unknown-tunnel"
 var Reasons = [...]Reason{
 	UnknownTunnel, ReceiveOverflow, ReceiveError, LinkDown, Cut, Impaired, Malformed, InvalidSource,
 	IngressTooBig, ReservedAddress, ControlOverload, BadControl, VLANFilter, NotForwarding,
-	AddressLimit, StormControl, SamePort, NoEgress, EgressTooBig, Unresolved, QueueFull, SendError,
+	Echo, AddressLimit, StormControl, SamePort, NoEgress, EgressTooBig, Unresolved, QueueFull, SendError,
 }
 
 // IsEgress reports whether the reason counts only against a frame's way out.

@@ -127,7 +127,7 @@ func igmpFrame(from sender, to netip.Addr, message []byte) []byte {
 	header := slices.Concat([]byte{0x46, 0xc0, 0, 0, 0, 0, 0x40, 0, 1, protocolIGMP, 0, 0}, from.address.AsSlice(), to.AsSlice(), routerAlert)
 	binary.BigEndian.PutUint16(header[2:], uint16(len(header)+len(message)))
 	binary.BigEndian.PutUint16(header[10:], ^frame.Sum(header, 0))
-	data := slices.Concat(frame.AppendHeader(nil, GroupMAC(to), from.mac, frame.TypeIPv4), header, message)
+	data := slices.Concat(frame.AppendHeader(nil, groupMAC(to), from.mac, frame.TypeIPv4), header, message)
 	return append(data, make([]byte, max(0, shortestFrame-len(data)))...)
 }
 
@@ -136,11 +136,11 @@ func mldFrame(from sender, to netip.Addr, message []byte) []byte {
 	header := slices.Concat([]byte{0x60, 0, 0, 0, 0, 0, protocolHopByHop, 1}, from.address.AsSlice(), to.AsSlice())
 	binary.BigEndian.PutUint16(header[4:], uint16(len(routerAlert)+len(message)))
 	binary.BigEndian.PutUint16(message[2:], ^frame.Sum(message, frame.PseudoHeaderSum(header[8:], protocolICMPv6, len(message))))
-	return slices.Concat(frame.AppendHeader(nil, GroupMAC(to), from.mac, frame.TypeIPv6), header, routerAlert, message)
+	return slices.Concat(frame.AppendHeader(nil, groupMAC(to), from.mac, frame.TypeIPv6), header, routerAlert, message)
 }
 
-// GroupMAC returns the destination of the frames of an IP group (RFC 1112, 6.4; RFC 2464, 7).
-func GroupMAC(group netip.Addr) frame.MAC {
+// groupMAC returns the destination of the frames of an IP group (RFC 1112, 6.4; RFC 2464, 7).
+func groupMAC(group netip.Addr) frame.MAC {
 	b := group.As16()
 	if group.Is4() {
 		return frame.MAC{0x01, 0x00, 0x5e, b[13] & 0x7f, b[14], b[15]}
