@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -149,7 +150,15 @@ func (a *app) printChanges(changes []change) error {
 		}
 		p.header("SWITCH", "KEY", "FROM", "TO")
 		for _, c := range changes {
-			p.row(c.Switch, c.Key, red(orDash(c.Old)), green(orDash(c.New)))
+			p.row(c.Switch, c.Key, red(bare(c.Old)), green(bare(c.New)))
 		}
 	})
+}
+
+// bare shows a value without the quotes that only YAML needs.
+func bare(value string) string {
+	if unquoted, err := strconv.Unquote(value); err == nil {
+		value = unquoted
+	}
+	return orDash(value)
 }

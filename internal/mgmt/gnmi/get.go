@@ -35,13 +35,24 @@ func (s *Server) Get(ctx context.Context, request *pb.GetRequest) (*pb.GetRespon
 		return nil, err
 	}
 	r.filter.Keyless = r.encoding != pb.Encoding_PROTO
-
+	if r.withFDB {
+		select {
+		case s.tableGets <- struct{}{}:
+			defer func() { <-s.tableGets }()
+		case <-ctx.Done():
+			return nil, status.FromContextError(ctx.Err()).Err()
+		}
+	}
 	now := view{taken: time.Now()}
 	if classes == model.Config {
 		now.View = model.ConfigView(new(s.bridge.Config()))
 	} else if now, err = s.views.since(ctx, now.taken, r.withMDB); err != nil {
 		return nil, err
 	}
+	return r.answer(paths, classes, now)
+}
+
+func (r *reading) answer(paths []*pb.Path, classes model.Class, now view) (*pb.GetResponse, error) {
 	response := &pb.GetResponse{}
 	collect := &collector{encoding: r.encoding}
 	for i, q := range r.queries {

@@ -29,6 +29,8 @@ const (
 	MaxOperations = 8192
 	// MaxGetBytes bounds the memory that the reply to one Get takes.
 	MaxGetBytes = 64 << 20
+	// MaxTableGets bounds the Gets that read the FDB at one time. Further ones wait.
+	MaxTableGets = 2
 	// MaxStreams bounds the Subscribe calls that are open at one time.
 	MaxStreams = 256
 	// MinInterval is the shortest sample or heartbeat interval, and what a sample interval of zero means.
@@ -56,13 +58,14 @@ type Server struct {
 	views  views
 	news   news
 
+	tableGets    chan struct{}
 	streams      atomic.Int64
 	knownEntries atomic.Int64
 }
 
 // New returns a server that reads bridge, and changes it through store.
 func New(bridge Bridge, store *running.Store) *Server {
-	return &Server{bridge: bridge, store: store, views: views{bridge: bridge}, news: news{bridge: bridge}}
+	return &Server{bridge: bridge, store: store, views: views{bridge: bridge}, news: news{bridge: bridge}, tableGets: make(chan struct{}, MaxTableGets)}
 }
 
 // Capabilities implements gNMI 3.2.
@@ -91,11 +94,11 @@ func invalid(format string, args ...any) error {
 
 // reading is what Get and Subscribe have in common.
 type reading struct {
-	prefix   *pb.Path
-	encoding pb.Encoding
-	filter   model.Filter
-	queries  []query
-	withMDB  bool
+	prefix           *pb.Path
+	encoding         pb.Encoding
+	filter           model.Filter
+	queries          []query
+	withMDB, withFDB bool
 }
 
 // query is one requested path, and the places in the schema that it stands for.
@@ -144,6 +147,7 @@ func (r *reading) resolve(paths []*pb.Path) error {
 			return status.Errorf(codes.ResourceExhausted, "the wildcards match more than %d nodes of the schema; ask for what lies above them", MaxMatches)
 		}
 		r.queries = append(r.queries, query{whole, targets})
+		r.withFDB = r.withFDB || slices.ContainsFunc(targets, model.Path.ReadsFDB)
 		r.withMDB = r.withMDB || slices.ContainsFunc(targets, model.Path.ReadsMDB)
 	}
 	return nil

@@ -85,6 +85,7 @@ func (s *Server) commit(ctx context.Context, who string, commit *gnmi_ext.Commit
 type transaction struct {
 	operations []model.Operation
 	results    []*pb.UpdateResult
+	values     int
 }
 
 func newTransaction(request *pb.SetRequest) (*transaction, error) {
@@ -123,6 +124,9 @@ func (t *transaction) add(kind pb.UpdateResult_Operation, prefix, path *pb.Path,
 		operation, err = model.Delete(whole)
 	} else {
 		operation, err = model.Write(whole, value, kind == pb.UpdateResult_REPLACE)
+	}
+	if t.values += operation.Values(); t.values > model.MaxValues {
+		return model.ErrTooManyValues
 	}
 	t.operations = append(t.operations, operation)
 	t.results = append(t.results, &pb.UpdateResult{Path: path, Op: kind})

@@ -12,6 +12,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/gnmi"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/gnmi/gnmitest"
+	"github.com/vswitch-fabric/fabric/internal/mgmt/gnmi/model"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/gnmi/xpath"
 )
 
@@ -131,7 +132,8 @@ func TestARefusedSetChangesNothing(t *testing.T) {
 		update("/bgp/global", "{}"):                                    codes.NotFound,
 		update(p1+"/config", `{"speed": 1}`):                           codes.NotFound,
 		update("/vswitch/ports/port[name=p3]/config/interface", "no0"): codes.FailedPrecondition,
-		strings.Repeat(remove("/lldp"), gnmi.MaxOperations):            codes.ResourceExhausted,
+		update(instance+"/vlans/vlan", "["+strings.Repeat(`{"vlan-id":1},`, model.MaxValues/2)+`{"vlan-id":1}]`): codes.ResourceExhausted,
+		strings.Repeat(remove("/lldp"), gnmi.MaxOperations):                                                      codes.ResourceExhausted,
 	} {
 		wantCode(t, request, s.TrySet(update(description, `"half"`)+request), want)
 	}

@@ -39,32 +39,49 @@ func Startup(configPath, stateDir string, log *slog.Logger) (Boot, error) {
 	if last.Unconfirmed != "" {
 		log.Warn("a commit was not confirmed before the restart, and is undone", "commit", last.Unconfirmed)
 	}
-	previous, err := config.Parse(SavedFile, []byte(last.Config))
-	if last.FileDigest != boot.fileDigest {
-		if err == nil { // else there are no port numbers to keep
-			if boot.Config, err = config.Reparse(configPath, file, &previous); err != nil {
-				return Boot{}, err
-			}
-		}
-		return boot, boot.override(last, log)
+	if last.FileDigest == boot.fileDigest {
+		err = boot.resume(last, log)
+	} else {
+		err = boot.override(last, file, log)
 	}
 	if err != nil {
-		return Boot{}, damaged(stateDir, err)
+		return Boot{}, err
 	}
-	if boot.Config, boot.edited = WithFixed(previous, boot.Config), last.Edited; last.Edited {
-		log.Info("starting with the saved config, as the config file has not changed", "file", configPath)
+	if last.FileDigest != boot.fileDigest || last.Unconfirmed != "" {
+		// A full disk must not keep the switch down. The next start would only decide the same again.
+		if err := (saved{FileDigest: boot.fileDigest, Edited: boot.edited, Config: marshal(boot.Config)}).write(stateDir); err != nil {
+			log.Warn("the saved config cannot be brought up to date", "error", err)
+		}
 	}
 	return boot, nil
 }
 
-// override puts the config file in the place of what was saved.
-func (b *Boot) override(last *saved, log *slog.Logger) error {
-	if last.Edited {
-		backup, err := writeBackup(b.stateDir, last.Config)
-		if err != nil {
-			return fmt.Errorf("the config file has changed, and the saved config cannot be backed up: %w", err)
-		}
-		log.Warn("the config file has changed, so it replaces the saved config", "file", b.configPath, "backup", backup)
+// resume puts what was saved in the place of the config file.
+func (b *Boot) resume(last *saved, log *slog.Logger) error {
+	cfg, err := config.Parse(SavedFile, []byte(last.Config))
+	if err != nil {
+		return damaged(b.stateDir, err)
 	}
-	return saved{FileDigest: b.fileDigest, Config: marshal(b.Config)}.write(b.stateDir)
+	if b.Config, b.edited = WithFixed(cfg, b.Config), last.Edited; last.Edited {
+		log.Info("starting with the saved config, as the config file has not changed", "file", b.configPath)
+	}
+	return nil
+}
+
+// override keeps of what was saved only the port numbers, and a backup.
+func (b *Boot) override(last *saved, file []byte, log *slog.Logger) error {
+	if previous, err := config.Parse(SavedFile, []byte(last.Config)); err == nil {
+		if b.Config, err = config.Reparse(b.configPath, file, &previous); err != nil {
+			return err
+		}
+	}
+	if !last.Edited {
+		return nil
+	}
+	backup, err := writeBackup(b.stateDir, last.Config)
+	if err != nil {
+		return fmt.Errorf("the config file has changed, and the saved config cannot be backed up: %w", err)
+	}
+	log.Warn("the config file has changed, so it replaces the saved config", "file", b.configPath, "backup", backup)
+	return nil
 }

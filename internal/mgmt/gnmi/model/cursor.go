@@ -1,6 +1,7 @@
 package model
 
 import (
+	"fmt"
 	"iter"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
@@ -94,6 +95,9 @@ func eachPort(c *cursor, visit func()) {
 // openPort makes a missing port whichever list names it first. Validation asks for its attachment.
 func openPort(c *cursor, keys Keys) error {
 	if c.port = c.cfg.Port(keys[0].text); c.port == nil {
+		if len(c.cfg.Ports) >= config.MaxPorts {
+			return fmt.Errorf("a switch has %d ports at most", config.MaxPorts)
+		}
 		c.cfg.Ports = append(c.cfg.Ports, config.DefaultPort(keys[0].text))
 		c.port = &c.cfg.Ports[len(c.cfg.Ports)-1]
 	}

@@ -23,6 +23,15 @@ type Operation struct {
 	edit func(*draft) error
 }
 
+// MaxValues bounds the leaves and list entries that one Set writes or deletes.
+const MaxValues = 1 << 17
+
+// ErrTooManyValues refuses a Set that is beyond MaxValues.
+var ErrTooManyValues = status.Errorf(codes.ResourceExhausted, "a Set may touch %d leaves and list entries; split it", MaxValues)
+
+// Values returns what the operation counts towards MaxValues.
+func (op *Operation) Values() int { return len(op.clear) + len(op.writes) }
+
 // write sets a leaf, or only makes sure that a list entry exists.
 type write struct {
 	path  Path
@@ -98,6 +107,8 @@ func writablePath(whole *pb.Path) (Path, error) {
 func (op *Operation) add(path Path, decoded any) error {
 	n := path.Node()
 	switch {
+	case op.Values() > MaxValues:
+		return ErrTooManyValues
 	case !path.Has(Config):
 		return path.wrap(errReadOnly)
 	case n.Type != nil:

@@ -125,7 +125,9 @@ func fdbEntries() nodes {
 		open: func(c *cursor, keys Keys) error {
 			c.entry = state.FDBEntry{MAC: macAddress.read(keys[0]), VLAN: vlanID.read(keys[1]), Type: state.Static}
 			if c.item = slices.IndexFunc(c.cfg.FDB.Static, isHere(c)); c.item < 0 {
-				c.item = len(c.cfg.FDB.Static)
+				if c.item = len(c.cfg.FDB.Static); c.item >= config.MaxStaticEntries {
+					return fmt.Errorf("a switch has %d static entries at most", config.MaxStaticEntries)
+				}
 				c.cfg.FDB.Static = append(c.cfg.FDB.Static, config.StaticEntry{MAC: c.entry.MAC, VLAN: c.entry.VLAN})
 			}
 			c.entry.Port = c.cfg.FDB.Static[c.item].Port
