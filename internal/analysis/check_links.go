@@ -3,6 +3,7 @@ package analysis
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/link"
@@ -142,35 +143,58 @@ func (s *Survey) farName(end state.Endpoint, otherwise string) string {
 	return otherwise
 }
 
-// downLinks reports each cable that carries nothing: as a fault if the fabric is in pieces without it.
+// downLinks reports the cables that carry nothing: as a fault if the fabric is in pieces without them.
 func (c *checker) downLinks() {
 	pieces := c.pieces()
-	for _, cable := range c.Cables {
-		if c.Carries(cable) {
-			continue
-		}
-		f := Finding{
-			Advice, LinkDown, places(cable.A, cable.B),
-			fmt.Sprintf("The link %s is down: %s.", cable, c.WhyDown(cable)), "Restore it.", c.restoring(cable),
-		}
-		if f.Commands == nil {
-			f.Mend = "See that the far end runs and can be reached."
-		}
-		explained := slices.ContainsFunc(c.findings, func(other Finding) bool {
-			return (other.Kind == OneWayLink || other.Kind == GuardTripped) && slices.ContainsFunc(other.Places, func(p string) bool { return slices.Contains(f.Places, p) })
-		})
-		if a, b := pieces.find(cable.A.Switch), pieces.find(cable.B.Switch); a != b && c.Switch(cable.B.Switch) != nil {
-			cutOff := slices.MinFunc([][]string{c.membersOf(pieces, b), c.membersOf(pieces, a)}, func(x, y []string) int { return len(x) - len(y) })
-			f.Severity, f.Kind = Fault, Partition
-			f.Message += fmt.Sprintf(" No other way leads to %s.", list(cutOff))
-			if explained && f.Commands == nil {
-				f.Mend = "Mend the fault above."
-			}
-		} else if explained {
-			continue
-		}
-		c.add(f)
+	size := map[string]int{}
+	for i := range c.Switches {
+		size[pieces.find(c.Switches[i].Name)]++
 	}
+	var order []string
+	severed := map[string][]Cable{} // by the smaller of the two pieces
+	for _, cable := range c.Cables {
+		a, b := pieces.find(cable.A.Switch), pieces.find(cable.B.Switch)
+		switch {
+		case c.Carries(cable):
+		case a != b && c.Switch(cable.B.Switch) != nil:
+			if size[a] < size[b] {
+				b = a
+			}
+			if severed[b] = append(severed[b], cable); len(severed[b]) == 1 {
+				order = append(order, b)
+			}
+		case !c.explained(cable):
+			c.add(c.downFinding(Advice, LinkDown, "", cable))
+		}
+	}
+	for _, piece := range order {
+		names := c.membersOf(pieces, piece)
+		opening := fmt.Sprintf("%s %s cut off from the rest. ", list(names), agree(len(names), "is", "are"))
+		c.add(c.downFinding(Fault, Partition, opening, severed[piece]...))
+	}
+}
+
+// explained reports whether an earlier finding already names an end of the cable.
+func (c *checker) explained(cable Cable) bool {
+	return slices.ContainsFunc(c.findings, func(f Finding) bool {
+		return (f.Kind == OneWayLink || f.Kind == GuardTripped) && (slices.Contains(f.Places, place(cable.A)) || slices.Contains(f.Places, place(cable.B)))
+	})
+}
+
+func (c *checker) downFinding(severity Severity, kind Kind, opening string, cables ...Cable) Finding {
+	f := Finding{Severity: severity, Kind: kind, Mend: agree(len(cables), "Restore the link.", "Restore one of the links.")}
+	var sentences []string
+	for _, cable := range cables {
+		f.Places, f.Commands = append(f.Places, places(cable.A, cable.B)...), append(f.Commands, c.restoring(cable)...)
+		sentences = append(sentences, fmt.Sprintf("The link %s is down: %s.", cable, c.WhyDown(cable)))
+	}
+	f.Message = opening + strings.Join(sentences, " ")
+	if f.Commands == nil && slices.ContainsFunc(cables, c.explained) {
+		f.Mend = "Mend the faults above."
+	} else if f.Commands == nil {
+		f.Mend = "See that the far end runs and can be reached."
+	}
+	return f
 }
 
 // pieces returns the sets of devices that working cables join.

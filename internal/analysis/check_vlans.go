@@ -100,8 +100,9 @@ func (c *checker) cycle(cables []Cable, vlan frame.VLAN) []Cable {
 			continue
 		}
 		if !joined.join(cable.A.Switch, cable.B.Switch) {
-			way := wayThrough(forest, cable.A.Switch, cable.B.Switch)
-			return append(way, Cable{cable.B, cable.A})
+			way := append(wayThrough(forest, cable.A.Switch, cable.B.Switch), Cable{cable.B, cable.A})
+			start := slices.Index(way, slices.MinFunc(way, func(x, y Cable) int { return c.devices[x.A.Switch] - c.devices[y.A.Switch] }))
+			return slices.Concat(way[start:], way[:start])
 		}
 		forest = append(forest, cable)
 	}
@@ -115,7 +116,7 @@ func (c *checker) loopFinding(cycle []Cable, vlans frame.VLANSet) Finding {
 	for _, cable := range cycle {
 		stops = append(stops, cable.A.Switch)
 		ends = append(ends, cable.A, cable.B)
-		f.Places = append(f.Places, place(cable.A))
+		f.Places = append(f.Places, places(cable.A, cable.B)...)
 	}
 	f.Message = fmt.Sprintf("Frames of %s circle for ever: every port on %s > %s forwards.", nameVLANs(vlans), strings.Join(stops, " > "), stops[0])
 	cause, commands := c.bpduBarriers(ends, first(vlans))

@@ -40,6 +40,7 @@ type lan struct {
 	members []*member
 	legacy  bool   // it carries STP BPDUs, which hold no region
 	foreign *offer // from a bridge that is not in the fabric
+	served  bool   // by one of the members, so that a foreign ID in what they hear is only that of a regional root
 	winner  offer
 	queued  bool
 }
@@ -145,7 +146,7 @@ func (l *lan) elect() bool {
 			winner = o
 		}
 	}
-	if l.foreign != nil && l.foreign.best.beats(winner.best) {
+	if l.foreign != nil && !l.served && l.foreign.best.beats(winner.best) {
 		winner = *l.foreign
 	}
 	changed := winner != l.winner

@@ -134,11 +134,22 @@ func (s *Survey) strangersAt(end state.Endpoint) (strangers []stranger) {
 	case len(strangers) == 1:
 		// One system speaks both protocols, perhaps under two addresses.
 		strangers[0].device.Kind, strangers[0].device.MAC = DeviceBridge, mac
-	case !hearsBridge:
+	case !hearsBridge && !s.leadsOurRegion(designated.BridgeID):
 		device := Device{Name: designated.BridgeID.String(), Kind: DeviceBridge, MAC: mac}
 		strangers = append(strangers, stranger{mac.String(), fmt.Sprint(designated.PortID.Number()), device})
 	}
 	return strangers
+}
+
+// leadsOurRegion reports whether switches of the fabric may be sending the ID as their regional root's.
+func (s *Survey) leadsOurRegion(id stp.BridgeID) bool {
+	hasOthers, leads := false, false
+	for i := range s.Switches {
+		if tree := commonTree(&s.Switches[i]); tree != nil {
+			hasOthers, leads = hasOthers || s.Switches[i].Mode != stp.ModeMSTP, leads || tree.RegionalRootID == id
+		}
+	}
+	return hasOthers && leads
 }
 
 // sighting is a stranger, and the place in the fabric to which it is cabled.
@@ -213,4 +224,28 @@ func (s *Survey) placeOf(end state.Endpoint, strangers int) (state.Endpoint, boo
 		return free[0], true
 	}
 	return state.Endpoint{Switch: peer.Switch}, true
+}
+
+// NameAbsent gives the names of switches that do not answer to the silent peers that must be they:
+// one whose DNS name says so, or the only such peer if there is only one such switch.
+func (s *Survey) NameAbsent(names ...string) {
+	working := map[string]bool{}
+	for _, c := range s.Cables {
+		working[c.B.Switch] = working[c.B.Switch] || s.Carries(c)
+	}
+	silent := slices.DeleteFunc(slices.Clone(s.Devices), func(d Device) bool { return d.Kind != DevicePeer || working[d.Name] })
+	for _, name := range names {
+		i := slices.IndexFunc(silent, func(d Device) bool { return len(silent) == 1 && len(names) == 1 || namesSwitch(d.Name, name) })
+		if i < 0 || s.Device(name).Kind != "" || s.Device(silent[i].Name).Kind == "" {
+			continue
+		}
+		old := silent[i].Name
+		s.devices[name], s.Devices[s.devices[old]].Name = s.devices[old], name
+		delete(s.devices, old)
+		for j := range s.Cables {
+			if s.Cables[j].B.Switch == old {
+				s.Cables[j].B.Switch = name
+			}
+		}
+	}
 }

@@ -13,8 +13,8 @@ type network struct {
 	nodes     map[treeKey]*node
 	common    []*node // every tree but the MSTIs
 	mstis     []*node
-	// known is set if bridges outside the fabric count. It holds the addresses of those inside.
-	known map[frame.MAC]bool
+	// isForeign, if set, picks the senders outside the fabric whose vectors are inputs of the election.
+	isForeign func(heardAt state.Endpoint, sender stp.BridgeID) bool
 }
 
 type treeKey struct {
@@ -74,14 +74,6 @@ func isMSTI(sw *state.Switch, id stp.TreeID) bool {
 	return sw.Mode == stp.ModeMSTP && id != stp.CommonTree
 }
 
-// trustForeignBridges makes what ports hear from bridges outside the fabric an input of the election.
-func (w *network) trustForeignBridges() {
-	w.known = map[frame.MAC]bool{}
-	for i := range w.switches {
-		w.known[w.switches[i].MAC] = true
-	}
-}
-
 // solve elects every tree. Cisco's BPDUs cross other bridges as data, by the ports that those
 // bridges' own trees leave open, so a mixed fabric takes a second pass.
 func (w *network) solve() {
@@ -139,8 +131,9 @@ func (w *network) attach(m *member, l *lan) {
 	if !m.node.msti && (m.node.sw.Mode == stp.ModeSTP || m.port.STP.Protocol == stp.ModeSTP) {
 		l.legacy = true
 	}
+	l.served = l.served || m.live.Role == stp.RoleDesignated
 	heard := m.live.Designated
-	if w.known == nil || heard.BridgeID == 0 || w.known[heard.BridgeID.MAC()] {
+	if w.isForeign == nil || heard.BridgeID == 0 || m.live.Role == stp.RoleDesignated || !w.isForeign(m.endpoint(), heard.BridgeID) {
 		return
 	}
 	l.foreign = &offer{route: route{best: liveVector(m.node, heard)}}

@@ -216,7 +216,18 @@ func (s *Survey) segments(counts func(Cable) bool) []Segment {
 // network returns the solved network. What ports hear from foreign bridges is taken as given.
 func (s *Survey) network(segments []Segment) *network {
 	w := newNetwork(s.Switches, segments)
-	w.trustForeignBridges()
+	outward := map[string]bool{} // foreign bridges, and the hubs that they are on
+	for _, c := range s.Cables {
+		if kind := s.Device(c.B.Switch).Kind; kind == DeviceBridge || kind == DevicePeer {
+			outward[c.B.Switch] = true
+			outward[c.A.Switch] = s.repeats(c.A.Switch)
+		}
+	}
+	w.isForeign = func(heardAt state.Endpoint, sender stp.BridgeID) bool {
+		// A foreign bridge in one of our regions may speak in the name of our regional root.
+		peer, _ := s.Peer(heardAt)
+		return s.byMAC[sender.MAC()] == nil || outward[peer.Switch]
+	}
 	w.solve()
 	return w
 }

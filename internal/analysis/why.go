@@ -279,6 +279,9 @@ func (e *explainer) rootElection(root *node, peers []*node) {
 		}
 	}
 	reason := contest(root, root.sw.Name, root.ownRoute().best, next.sw.Name, next.ownRoute().best, false)
+	for i := range reason.Vectors {
+		reason.Vectors[i].Fields = reason.Vectors[i].Fields[:2] // the rest of a claim to be root only repeats them
+	}
 	reason.Text = fmt.Sprintf("It has the lowest bridge ID of the %s in the tree. Against %s, the next lowest, %s.",
 		text.Count(len(peers)+1, "switch"), next.sw.Name, lowerID(root.id, next.id))
 	e.Reasons = append(e.Reasons, reason)

@@ -56,7 +56,7 @@ func (a *app) check(ctx context.Context, deadline time.Time) error {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		survey := analysis.Discover(snapshot.Switches)
+		survey := live.Survey(snapshot)
 		findings := survey.Check(live.Absences(snapshot)...)
 		if analysis.Faults(findings) == 0 || time.Now().After(deadline) {
 			return a.reportFindings(snapshot, findings)

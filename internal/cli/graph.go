@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/analysis/live"
 	"github.com/vswitch-fabric/fabric/internal/graph"
 	"github.com/vswitch-fabric/fabric/internal/sim"
 )
@@ -46,11 +47,7 @@ func (a *app) picture(ctx context.Context, args []string, scope analysis.Scope) 
 	if err != nil {
 		return graph.Picture{}, err
 	}
-	var down []string
-	for _, failure := range snapshot.Down {
-		down = append(down, failure.Switch)
-	}
-	return graph.New(a.opened.Inventory.Name, analysis.Discover(snapshot.Switches), scope, down...), scope.Check(snapshot.Switches)
+	return graph.New(a.opened.Inventory.Name, live.Survey(snapshot), scope, live.Down(snapshot)...), scope.Check(snapshot.Switches)
 }
 
 func (a *app) simulatedPicture(ctx context.Context, fileOrExample string, scope analysis.Scope) (graph.Picture, error) {

@@ -32,7 +32,7 @@ A HOST is a host's name or IP address, a MAC address, or a SWITCH:PORT. The seco
 				return err
 			}
 			probe.From, probe.To = args[0], args[1]
-			path, err := analysis.Discover(snapshot.Switches).Trace(cmd.Context(), live.Switches{Fabric: a.opened}, probe)
+			path, err := live.Survey(snapshot).Trace(cmd.Context(), live.Switches{Fabric: a.opened}, probe)
 			if err != nil {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/analysis/live"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
@@ -30,7 +31,7 @@ that would change the outcome. The reference solver has tried that setting; noth
 				return err
 			}
 			name, port, _ := strings.Cut(args[0], ":")
-			explanation, err := analysis.Discover(snapshot.Switches).Why(state.Endpoint{Switch: name, Port: port}, scope)
+			explanation, err := live.Survey(snapshot).Why(state.Endpoint{Switch: name, Port: port}, scope)
 			if err != nil {
 				return err
 			}

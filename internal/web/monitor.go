@@ -156,13 +156,11 @@ func (m *monitor) current(ctx context.Context) *sample {
 	if old != nil {
 		earlier = old.drawn.Cables
 	}
-	s.survey = analysis.Discover(snapshot.Switches, earlier...)
+	s.survey, s.down = live.Survey(snapshot, earlier...), live.Down(snapshot)
 	s.drawn, s.findings = s.survey, s.survey.Check(live.Absences(snapshot)...)
-	for _, failure := range snapshot.Down {
-		s.down = append(s.down, failure.Switch)
-	}
 	if old != nil && s.down != nil {
-		s.drawn = analysis.Discover(m.withGhosts(s.survey, old.drawn), earlier...)
+		snapshot.Switches = m.withGhosts(s.survey, old.drawn)
+		s.drawn = live.Survey(snapshot, earlier...)
 	}
 	m.cache.sample = s
 	return s

@@ -49,3 +49,18 @@ func Absences(snapshot fabric.Snapshot) []analysis.Absence {
 	}
 	return absent
 }
+
+// Down returns the names of the switches that gave no state.
+func Down(snapshot fabric.Snapshot) (names []string) {
+	for _, failure := range snapshot.Down {
+		names = append(names, failure.Switch)
+	}
+	return names
+}
+
+// Survey is analysis.Discover for a snapshot, in which some switches may be missing.
+func Survey(snapshot fabric.Snapshot, earlier ...analysis.Cable) *analysis.Survey {
+	survey := analysis.Discover(snapshot.Switches, earlier...)
+	survey.NameAbsent(Down(snapshot)...)
+	return survey
+}

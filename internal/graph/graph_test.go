@@ -1,0 +1,171 @@
+package graph
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/testenv"
+)
+
+func (p *Picture) join(a, b string, status Status) {
+	end := func(name string) End {
+		return End{Endpoint: state.Endpoint{Switch: name, Port: fmt.Sprint("p", len(p.Links))}, Role: stp.RoleDesignated, State: stp.Forwarding}
+	}
+	p.Links = append(p.Links, Link{Ends: [2]End{end(a), end(b)}, Status: status})
+}
+
+func randomPicture(t *rapid.T) Picture {
+	var p Picture
+	size := rapid.IntRange(1, 50).Draw(t, "switches")
+	root := rapid.IntRange(0, size-1).Draw(t, "root")
+	for i := range size {
+		p.Nodes = append(p.Nodes, Node{Name: fmt.Sprint("s", i), Kind: analysis.DeviceSwitch, Root: i == root, ID: 1})
+	}
+	anySwitch := rapid.Map(rapid.IntRange(0, size-1), func(i int) string { return fmt.Sprint("s", i) })
+	for range rapid.IntRange(0, 3*size).Draw(t, "links") {
+		p.join(anySwitch.Draw(t, "a"), anySwitch.Draw(t, "b"), Forwarding)
+	}
+	for i := range rapid.IntRange(0, size).Draw(t, "hosts") {
+		p.Nodes = append(p.Nodes, Node{Name: fmt.Sprint("h", i), Kind: analysis.DeviceHost})
+		p.join(anySwitch.Draw(t, "on"), fmt.Sprint("h", i), Forwarding)
+	}
+	return p
+}
+
+func TestNothingOverlapsAndTheRootIsOnTop(t *testing.T) {
+	type rectangle struct {
+		name, on            string
+		x, y, width, height float64
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		l := newLayout(randomPicture(t))
+		var all []rectangle
+		for _, b := range l.boxes {
+			all = append(all, rectangle{b.Name, "", b.x, b.y, b.width, b.height})
+			if b.Root && b.row != 0 {
+				t.Fatalf("the root is in row %d", b.row)
+			}
+			for _, p := range b.plugs {
+				if p.width() > 0 {
+					all = append(all, rectangle{p.Endpoint.String(), b.Name, p.x, p.y, p.width(), plugHeight})
+				}
+			}
+		}
+		for i, a := range all {
+			if a.x < a.width/2 || a.y < a.height/2 || a.x+a.width/2 > l.width || a.y+a.height/2 > l.height {
+				t.Fatalf("%v is outside the picture", a)
+			}
+			for _, b := range all[:i] {
+				if a.on != b.name && 2*math.Abs(a.x-b.x) < a.width+b.width && 2*math.Abs(a.y-b.y) < a.height+b.height {
+					t.Fatalf("%v overlaps %v", a, b)
+				}
+			}
+		}
+	})
+}
+
+func TestAPulledLinkMovesNothing(t *testing.T) {
+	places := func(p Picture) (all [][2]float64) {
+		for _, b := range newLayout(p).boxes {
+			all = append(all, [2]float64{b.x, b.y})
+		}
+		return all
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		p := randomPicture(t)
+		before := places(p)
+		for i := range p.Links {
+			p.Links[i].Status = rapid.SampledFrom([]Status{Forwarding, Blocked, Down}).Draw(t, "status")
+		}
+		if !slices.Equal(places(p), before) {
+			t.Fatal("the boxes have moved")
+		}
+	})
+}
+
+// Each is short enough to be drawn whole.
+var awkwardNames = []string{`</text><script>x</script>`, `"] -- x [URL="y`, `a\N\`, `&lt;b&gt; #35; %%{x}%%`, "`**b**`|x", "<b>x</b>"}
+
+func awkwardPicture() Picture {
+	p := Picture{Title: awkwardNames[0], Nodes: []Node{{Name: "s1\x1b[2J\n\u202e", Kind: analysis.DeviceSwitch}}}
+	for _, name := range awkwardNames {
+		p.Nodes = append(p.Nodes, Node{Name: name, Detail: name, Kind: analysis.DeviceBridge})
+		p.join(p.Nodes[0].Name, name, Down)
+		link := &p.Links[len(p.Links)-1]
+		link.Ends[1].Port, link.Reason = name, name
+	}
+	return p
+}
+
+func wantNamesAsText(t *testing.T, svg []byte) {
+	t.Helper()
+	var texts []string
+	for decoder := xml.NewDecoder(bytes.NewReader(svg)); ; {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		switch token := token.(type) {
+		case xml.StartElement:
+			if !slices.Contains([]string{"svg", "title", "style", "g", "rect", "path", "polygon", "text", "tspan"}, token.Name.Local) {
+				t.Errorf("there is an element %s", token.Name.Local)
+			}
+		case xml.CharData:
+			texts = append(texts, string(token))
+		}
+	}
+	for _, name := range append([]string{`s1\x1b[2J\n\u202e`}, awkwardNames...) {
+		if !slices.Contains(texts, name) {
+			t.Errorf("%q is not there as text", name)
+		}
+	}
+}
+
+func TestTextStaysTextInSVG(t *testing.T) {
+	svg := awkwardPicture().SVG()
+	wantNamesAsText(t, svg)
+	if bytes.ContainsAny(svg, "\x1b\u202e") {
+		t.Error("the file can steer the terminal that shows it")
+	}
+}
+
+func TestTextStaysTextInDOT(t *testing.T) {
+	testenv.Programs(t, "dot")
+	dot := exec.CommandContext(t.Context(), "dot", "-Tsvg")
+	dot.Stdin = bytes.NewReader(awkwardPicture().DOT())
+	svg, err := dot.Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantNamesAsText(t, svg)
+}
+
+func TestTextStaysTextInMermaid(t *testing.T) {
+	const label = `"([\w .,/()-]|#\d+;|<br>)*"`
+	statement := regexp.MustCompile(`^  n\d+(\[` + label + `\]| \S+\|` + label + `\| n\d+)$`)
+	lines := strings.Split(strings.TrimSpace(string(awkwardPicture().Mermaid())), "\n")[1:]
+	if len(lines) != 2*len(awkwardNames)+1 {
+		t.Errorf("there are %d statements", len(lines))
+	}
+	for _, line := range lines {
+		if !statement.MatchString(line) {
+			t.Errorf("unsafe: %s", line)
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package explain
+
+import (
+	"encoding/json"
+	"errors"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/test/rig"
+)
+
+func wantOutput(t *testing.T, home *rig.Home, code int, command string, parts ...string) string {
+	t.Helper()
+	out, err := home.Command(strings.Fields(command)...).Output()
+	got := 0
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		got, out = exit.ExitCode(), append(out, exit.Stderr...)
+	} else {
+		must(t, err)
+	}
+	for _, part := range parts {
+		if !strings.Contains(strings.Join(strings.Fields(string(out)), " "), part) {
+			t.Errorf("%s does not print %q:\n%s", command, part, out)
+		}
+	}
+	if got != code {
+		t.Fatalf("%s exits with %d, want %d:\n%s", command, got, code, out)
+	}
+	return string(out)
+}
+
+func paste(home *rig.Home, commands ...string) {
+	for _, command := range commands {
+		home.Run(strings.Fields(command)[1:]...)
+	}
+}
+
+func TestCheckOnRealSwitches(t *testing.T) {
+	t.Parallel()
+	home := rig.Lab(t, "mstp")
+	for _, test := range []struct {
+		harm string
+		kind analysis.Kind
+	}{
+		{"fabricctl set s2:p1 mtu 1500", analysis.MTUMismatch},
+		{"fabricctl set s1:p2 native-vlan 30", analysis.NativeVLANMismatch},
+		{"fabricctl set s1:p3 trunk-vlans 1,20", analysis.VLANSplit},
+		{"fabricctl set s3 stp.instances.3.vlans 30", analysis.RegionMismatch},
+		{"fabricctl link cut s2:p3 --direction out", analysis.OneWayLink},
+		{"fabricctl node kill s3", analysis.Unreachable},
+	} {
+		wantOutput(t, home, 0, "check --wait", "No fault in 3 switches")
+		paste(home, test.harm)
+		var findings []analysis.Finding
+		must(t, json.NewDecoder(strings.NewReader(wantOutput(t, home, 1, "check -o json"))).Decode(&findings))
+		i := slices.IndexFunc(findings, func(f analysis.Finding) bool { return f.Kind == test.kind })
+		if i < 0 {
+			t.Fatalf("after %s:\n%s", test.harm, describe(findings))
+		}
+		paste(home, findings[i].Commands...)
+	}
+	paste(home, "fabricctl link down s1:p2")
+	wantOutput(t, home, 0, "check --wait", "advice: link-down", "fabricctl link up s1:p2")
+	paste(home, "fabricctl link down s1:p3")
+	wantOutput(t, home, 1, "check --wait --timeout 300ms", "fault: partition", "s1 is cut off")
+}
+
+func TestWhyTraceAndGraphOnRealSwitches(t *testing.T) {
+	t.Parallel()
+	home := rig.Lab(t, "triangle")
+	wantOutput(t, home, 0, "check --wait")
+	wantOutput(t, home, 0, "why s3:p2", "s3:p2 is an alternate port", "sender's bridge ID 8000.020000000002 8000.020000000003 <- decides")
+	wantOutput(t, home, 0, "trace h2 h3", "h2 reaches h3 through s2 > s1 > s3")
+	wantOutput(t, home, 1, "trace h2 h3 --size 9501", "too big for s2:p9")
+	wantOutput(t, home, 1, "trace h2 h33", `did you mean "h3"`)
+	wantOutput(t, home, 2, "why s3 --tree 1 --vlan 1", "only one of")
+	for _, format := range []string{"svg", "dot", "mermaid"} {
+		if running, simulated := home.Run("graph", "--format", format), home.Run("graph", "triangle", "--format", format); running != simulated {
+			t.Errorf("the running lab and its file give different pictures:\n%s\n%s", running, simulated)
+		}
+	}
+	wantOutput(t, home, 0, "graph --format dot", `"s2" -- "s3" [taillabel="p3 designated", headlabel="p2 alternate (discarding)"`)
+
+	var explanation analysis.Explanation
+	home.JSON(&explanation, "why", "s3:p2")
+	paste(home, explanation.Changes[0].Command)
+	wantOutput(t, home, 0, "check --wait")
+	wantOutput(t, home, 0, "why s3:p2", "s3:p2 is a designated port")
+}
