@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"unicode"
 
 	"github.com/vswitch-fabric/fabric/internal/analysis"
 	"github.com/vswitch-fabric/fabric/internal/stp"
@@ -30,13 +31,25 @@ func (c *canvas) printf(format string, args ...any) {
 	for i, arg := range args {
 		if number, ok := arg.(float64); ok {
 			args[i] = math.Round(number*10) / 10
-			continue
+		} else {
+			args[i] = escape(fmt.Sprint(arg))
 		}
-		var escaped strings.Builder
-		_ = xml.EscapeText(&escaped, fmt.Append(nil, arg)) // a Builder takes everything
-		args[i] = escaped.String()
 	}
 	fmt.Fprintf(c, format+"\n", args...)
+}
+
+// escape keeps a string's value for an XML parser, and its control characters from a terminal.
+func escape(s string) string {
+	var plain, safe strings.Builder
+	_ = xml.EscapeText(&plain, []byte(s)) // a Builder takes everything
+	for _, r := range plain.String() {
+		if unicode.IsGraphic(r) {
+			safe.WriteRune(r)
+		} else {
+			fmt.Fprintf(&safe, "&#%d;", r)
+		}
+	}
+	return safe.String()
 }
 
 func (c *canvas) open(width, height float64) {
