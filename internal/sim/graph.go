@@ -49,7 +49,7 @@ type walk struct {
 	id     uint64
 	domain int     // numbers the broadcast domain that is being walked
 	path   []*port // both ends of each cable, from the start to where the walk is
-	loop   []*port // the first that was found
+	loops  [][]*port
 }
 
 func (s *Sim) newWalk() *walk {
@@ -94,30 +94,34 @@ func (w *walk) flood(n *node, vlan frame.VLAN, from *port) {
 		w.path = append(w.path, out, in)
 		if _, seen := w.seen(in.node, next); !seen {
 			w.flood(in.node, next, in)
-		} else if w.loop == nil {
+		} else {
 			w.closeLoop(in.node)
 		}
 		w.path = w.path[:len(w.path)-2]
 	}
 }
 
+// closeLoop records a loop if at is on the path. If not, the loop was found from the cable's other end.
 func (w *walk) closeLoop(at *node) {
 	for i := len(w.path) - 2; i >= 0; i -= 2 {
 		if w.path[i].node == at {
-			w.loop = slices.Clone(w.path[i:])
+			w.loops = append(w.loops, slices.Clone(w.path[i:]))
 			return
 		}
 	}
 }
 
-// Loop returns a cycle of ports that all forward a VLAN now, as both ends of each cable in turn, or
-// nil if there is none. A cable that is cut in one direction still closes a loop.
-func (s *Sim) Loop(vlan frame.VLAN) []state.Endpoint {
+// Loops returns cycles of ports that all forward a VLAN now, one for each cable too many. A cycle
+// lists both ends of each cable in turn. A cable that is cut in one direction still closes one.
+func (s *Sim) Loops(vlan frame.VLAN) (loops [][]state.Endpoint) {
 	w := s.newWalk()
 	for _, n := range s.nodes {
 		w.domainOf(n, vlan)
 	}
-	return endsOf(w.loop)
+	for _, loop := range w.loops {
+		loops = append(loops, endsOf(loop))
+	}
+	return loops
 }
 
 func endsOf(ports []*port) (ends []state.Endpoint) {

@@ -59,8 +59,8 @@ func (s *Sim) nearLoop() (st station, vlan frame.VLAN, loop []*port) {
 	w := s.newWalk()
 	for _, st := range s.stations() {
 		if vlan, ok := st.vlan(); ok {
-			if w.domainOf(st.node, vlan); w.loop != nil {
-				return st, cmp.Or(vlan, frame.DefaultVLAN), w.loop
+			if w.domainOf(st.node, vlan); w.loops != nil {
+				return st, cmp.Or(vlan, frame.DefaultVLAN), w.loops[0]
 			}
 		}
 	}

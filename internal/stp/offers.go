@@ -1,6 +1,9 @@
 package stp
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // Guards against old information that comes back round a cycle. They are not in the standard, and
 // need no change on the wire.
@@ -22,14 +25,21 @@ type offers struct {
 	// inFlight is the best improvement that the neighbour may not have heard until inFlightWhile ends.
 	inFlight      Vector
 	inFlightWhile moment
-	doubted       bool // an agreement was set aside on that account
+	// crossedWhile runs after the port has yielded to something worse than its own offer in flight.
+	crossedWhile moment
+	// askAgainAt is set once an agreement has been set aside on account of either.
+	askAgainAt moment
 }
 
 // syncIfInfeasible guards a change of root port. What the new one has heard can derive from our own
 // offer only if it is worse than that offer. Each port with such an offer out is cut until agreed.
 func (t *tree) syncIfInfeasible() {
+	heard := t.rootPort.portPriority
+	if t.bridge.cfg.Mode == ModeMSTP && !t.rootPort.port.sendRSTP {
+		heard.RegionalRootID = math.MaxUint64 // the sender may be of our region, and cannot say so
+	}
 	for _, x := range t.ports {
-		if x.selectedRole == RoleDesignated && x.offers.best.betterThan(t.rootPort.portPriority) {
+		if x.selectedRole == RoleDesignated && x.offers.best.betterThan(heard) {
 			x.sync = true
 		}
 	}
@@ -39,6 +49,9 @@ func (t *tree) syncIfInfeasible() {
 func (x *treePort) recordOffer() {
 	b, o, v := x.tree.bridge, &x.offers, x.designatedPriority
 	if x.role != RoleDesignated {
+		if b.running(o.inFlightWhile) && o.inFlight.betterThan(x.portPriority) {
+			o.crossedWhile = b.after(longestRoundTrip)
+		}
 		o.last = Vector{}
 		return
 	}
@@ -51,19 +64,27 @@ func (x *treePort) recordOffer() {
 	o.last = v
 }
 
-// doubtAgreement reports whether the neighbour may have agreed before it heard an offer that is
-// better than our present one, and that it will then pass on.
+// doubtAgreement reports whether the neighbour may have agreed before it heard something that
+// undoes its agreement: a better offer than our present one, which it will pass on, or our own
+// agreement, on which it will forward.
 func (x *treePort) doubtAgreement() bool {
 	o := &x.offers
-	o.doubted = x.infoIs == infoMine && x.tree.bridge.running(o.inFlightWhile) && o.inFlight.betterThan(x.portPriority)
-	return o.doubted
+	until := o.crossedWhile
+	if o.inFlight.betterThan(x.portPriority) {
+		until = max(until, o.inFlightWhile)
+	}
+	o.askAgainAt = 0
+	if x.infoIs == infoMine && x.tree.bridge.running(until) {
+		o.askAgainAt = until
+	}
+	return o.askAgainAt != 0
 }
 
 // proposeAgain asks anew for an agreement that was doubted, once an answer can be trusted.
 func (x *treePort) proposeAgain() bool {
-	if !x.offers.doubted || x.tree.bridge.running(x.offers.inFlightWhile) {
+	if x.offers.askAgainAt == 0 || x.tree.bridge.running(x.offers.askAgainAt) {
 		return false
 	}
-	x.offers.doubted, x.proposing = false, false
+	x.offers.askAgainAt, x.proposing = 0, false
 	return true
 }

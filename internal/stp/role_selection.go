@@ -12,7 +12,8 @@ func (t *tree) selectRoles() {
 		x.designatedPriority = t.rootPriority
 		x.designatedPriority.BridgeID, x.designatedPriority.PortID = t.bridgeID, x.id
 		if t.isCIST() && !x.port.sendRSTP {
-			x.designatedPriority.RegionalRootID = t.bridgeID
+			// A configuration BPDU has room for neither, and the port must compare what the LAN hears.
+			x.designatedPriority.RegionalRootID, x.designatedPriority.InternalCost = t.bridgeID, 0
 		}
 		x.selectRole()
 		if x.updtInfo {

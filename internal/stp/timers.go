@@ -40,11 +40,8 @@ func (b *bridge) nextTimer() moment {
 			next = b.sooner(next, p.edgeDelayWhile)
 		}
 		for _, x := range p.trees {
-			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile} {
+			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile, x.offers.askAgainAt} {
 				next = b.sooner(next, timer)
-			}
-			if x.offers.doubted {
-				next = b.sooner(next, x.offers.inFlightWhile)
 			}
 		}
 	}

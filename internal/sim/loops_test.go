@@ -1,0 +1,166 @@
+package sim_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/sim"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+// loopClass is the cause of a loop, as the state of the switches on it proves when it closes.
+type loopClass string
+
+const (
+	// countToInfinity: each switch on the loop has its root port on the loop, all the same way round,
+	// so its path to the root leads back to itself. And one names a root that is lost to it.
+	countToInfinity loopClass = "count to infinity"
+	// relayedVLAN: one switch on the loop runs a Rapid PVST+ tree for the VLAN, and another does not
+	// speak that protocol. The second opens its ports by a tree that the first does not obey.
+	relayedVLAN loopClass = "relayed VLAN"
+	// unexplained is every other loop, and a bug.
+	unexplained loopClass = "unexplained"
+)
+
+func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, segments []analysis.Segment) loopClass {
+	solution := analysis.Solve(switches, segments)
+	var ownTree, relays, lostRoot bool
+	forwards, backwards := true, true
+	for i := 0; i < len(loop); i += 2 {
+		out, in := loop[i], loop[(i+len(loop)-1)%len(loop)]
+		sw := &switches[slices.IndexFunc(switches, func(sw state.Switch) bool { return sw.Name == out.Switch })]
+		if sw.Kind == config.KindHub {
+			continue
+		}
+		tree := sw.TreeOf(vlan)
+		if tree == nil {
+			return unexplained
+		}
+		ownTree = ownTree || sw.Mode == stp.ModeRapidPVST && tree.ID != stp.TreeID(frame.DefaultVLAN)
+		relays = relays || sw.Mode != stp.ModeRapidPVST
+		forwards, backwards = forwards && tree.RootPort == out.Port, backwards && tree.RootPort == in.Port
+		reachable, _ := solution.Tree(sw.Name, tree.ID)
+		lostRoot = lostRoot || tree.RootID < reachable.RootID
+	}
+	switch {
+	case ownTree && relays:
+		return relayedVLAN
+	case lostRoot && (forwards || backwards):
+		return countToInfinity
+	default:
+		return unexplained
+	}
+}
+
+// episode is one loop, from when it closed to when it opened.
+type episode struct {
+	class      loopClass
+	start, end time.Duration
+	what       string
+}
+
+// loopWatch looks for loops after each change of any forwarding table.
+type loopWatch struct {
+	sim      *sim.Sim
+	vlans    []frame.VLAN
+	open     map[string]*episode
+	episodes []*episode
+}
+
+func watchLoops(s *sim.Sim, vlans ...frame.VLAN) *loopWatch {
+	w := &loopWatch{sim: s, vlans: vlans}
+	s.OnTopology = w.check
+	return w
+}
+
+func (w *loopWatch) check() {
+	s, open := w.sim, w.open
+	w.open = nil
+	for _, e := range open {
+		e.end = s.Elapsed()
+	}
+	for _, vlan := range w.vlans {
+		for _, loop := range s.Loops(vlan) {
+			ports := slices.SortedFunc(slices.Values(loop), func(a, b state.Endpoint) int { return strings.Compare(a.String(), b.String()) })
+			key := fmt.Sprint(vlan, ports)
+			e := open[key]
+			if e == nil {
+				e = &episode{class: classify(loop, vlan, s.Snapshot(), s.Segments()), start: s.Elapsed(), end: s.Elapsed()}
+				e.what = fmt.Sprintf("at %v VLAN %d loops through %v", s.Elapsed(), vlan, loop)
+				w.episodes = append(w.episodes, e)
+			}
+			if w.open == nil {
+				w.open = map[string]*episode{}
+			}
+			w.open[key] = e
+		}
+	}
+}
+
+// failure returns an error for a loop that is still there, or that is of none of the given classes.
+func (w *loopWatch) failure(tolerated ...loopClass) error {
+	for _, e := range w.episodes {
+		if !slices.Contains(tolerated, e.class) {
+			return fmt.Errorf("%s (%s)", e.what, e.class)
+		}
+	}
+	for _, e := range w.open {
+		return fmt.Errorf("%s, and still does", e.what)
+	}
+	return nil
+}
+
+// longest returns the duration of the longest loop of a class, if there was one.
+func (w *loopWatch) longest(class loopClass) (longest time.Duration, found bool) {
+	for _, e := range w.episodes {
+		if e.class == class {
+			longest, found = max(longest, e.end-e.start), true
+		}
+	}
+	return longest, found
+}
+
+// durations sums up one measurement of many cases.
+type durations []time.Duration
+
+func (d durations) String() string {
+	if len(d) == 0 {
+		return "0"
+	}
+	slices.Sort(d)
+	round := func(d time.Duration) time.Duration { return d.Round(100 * time.Microsecond) }
+	return fmt.Sprintf("%d (median %v, longest %v)", len(d), round(d[len(d)/2]), round(d[len(d)-1]))
+}
+
+func TestOnlyALostRootThatCirclesCountsAsCountToInfinity(t *testing.T) {
+	f := start(t, example(t, "triangle"))
+	f.settle()
+	loop := []state.Endpoint{f.end("s1:p2"), f.end("s2:p1"), f.end("s2:p3"), f.end("s3:p2"), f.end("s3:p1"), f.end("s1:p3")}
+	lost, live := stp.NewBridgeID(0, 0, frame.MAC{2}), f.state("s1").Trees[0].BridgeID
+	for _, c := range []struct {
+		root      stp.BridgeID
+		rootPorts []string
+		want      loopClass
+	}{
+		{lost, []string{"p2", "p3", "p1"}, countToInfinity},
+		{lost, []string{"p3", "p1", "p2"}, countToInfinity},
+		{lost, []string{"p2", "p1", "p1"}, unexplained},
+		{live, []string{"p2", "p3", "p1"}, unexplained},
+		{live, []string{"", "p1", "p1"}, unexplained},
+	} {
+		switches := f.Snapshot()
+		for i, port := range c.rootPorts {
+			switches[i].Trees[0].RootID, switches[i].Trees[0].RootPort = c.root, port
+		}
+		if got := classify(loop, 1, switches, f.Segments()); got != c.want {
+			t.Errorf("root %v by the ports %q: %s, want %s", c.root, c.rootPorts, got, c.want)
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package sim_test
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/sim"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+)
+
+var (
+	caseCount = flag.Uint64("cases", 800, "how many random fabrics to simulate; with 1, each BPDU and event is logged")
+	firstSeed = flag.Uint64("seed", 1, "the seed of the first random fabric")
+)
+
+// eachSeed runs a share of the cases, and reports the first few that fail.
+func eachSeed(t *testing.T, divisor uint64, run func(seed uint64) error) {
+	const mostReported = 10
+	if testing.Short() {
+		divisor *= 10
+	}
+	failed := 0
+	for i := range max(1, *caseCount/divisor) {
+		if err := run(*firstSeed + i); err != nil {
+			if failed++; failed <= mostReported {
+				t.Errorf("%v\nto see it again: -run '^%s$' -cases 1 -seed %d", err, t.Name(), *firstSeed+i)
+			}
+		}
+	}
+	if failed > 0 {
+		t.Errorf("%d cases failed", failed)
+	}
+}
+
+// play runs a case to its end. No loop may close but of the tolerated classes, none may stay, and
+// the settled trees must be those of the reference solver.
+func play(t *testing.T, c *randomCase, unfold func(*sim.Sim) error, tolerated ...loopClass) (*loopWatch, sim.Convergence, error) {
+	s, err := sim.New(c.configs, c.seed, sim.Hooks{})
+	if err != nil {
+		t.Fatal(c, err)
+	}
+	if *caseCount == 1 {
+		s.OnEvent = func(e state.Event) { t.Log(s.Elapsed(), e.Switch, e.Message) }
+		s.OnBPDU = func(at state.Endpoint, way link.Direction, bpdu stp.BPDU) { t.Log(s.Elapsed(), at, way, bpdu) }
+	}
+	watch := watchLoops(s, checkedVLANs...)
+	if err := unfold(s); err != nil {
+		t.Fatal(c, err)
+	}
+	convergence, err := s.Settle(t.Context())
+	if err == nil {
+		err = watch.failure(tolerated...)
+	}
+	if differences := analysis.Solve(s.Snapshot(), s.Segments()).Differences(); err == nil && len(differences) > 0 {
+		err = fmt.Errorf("%v", differences)
+	}
+	if err != nil {
+		err = fmt.Errorf("%w\nin %v", err, c)
+	}
+	return watch, convergence, err
+}
+
+func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
+	t.Parallel()
+	type tally struct {
+		cases int
+		loops map[loopClass]durations
+	}
+	tallies := map[string]*tally{}
+	for _, family := range families {
+		tallies[family.name] = &tally{loops: map[loopClass]durations{}}
+	}
+	classes := []loopClass{countToInfinity, relayedVLAN, unexplained}
+	eachSeed(t, 1, func(seed uint64) error {
+		c := newRandomCase(seed)
+		watch, _, err := play(t, c, c.unfold, countToInfinity, relayedVLAN)
+		tally := tallies[c.family.name]
+		tally.cases++
+		for _, class := range classes {
+			if longest, found := watch.longest(class); found {
+				tally.loops[class] = append(tally.loops[class], longest)
+			}
+		}
+		return err
+	})
+	for _, family := range families {
+		line := fmt.Sprintf("%-10s %d cases", family.name, tallies[family.name].cases)
+		for _, class := range classes {
+			line += fmt.Sprintf("; %s: %v", class, tallies[family.name].loops[class])
+		}
+		t.Log(line)
+	}
+}
+
+// newLostRootCase hangs the root s0 by one cable on a random RSTP fabric with cycles.
+func newLostRootCase(seed uint64, slowest time.Duration) *randomCase {
+	c := newEmptyCase(seed, families[0])
+	c.switches = 4 + c.IntN(6)
+	join := func(a, b int) {
+		template := config.DefaultPort("")
+		template.Cost = c.cost()
+		template.Impair = link.Impairment{Delay: pick(c, 0, slowest/50, slowest/5, slowest), Direction: link.Out}
+		near, far := c.join(a, b, template)
+		c.tell("%v - %v: cost %d, delay %v", near, far, template.Cost, template.Impair.Delay)
+	}
+	for i := range c.switches {
+		c.addSwitch(i)
+		if i > 0 {
+			join(i, min(i-1, 1+c.IntN(i)))
+		}
+	}
+	for range 1 + c.IntN(c.switches) {
+		join(1+c.IntN(c.switches-1), 1+c.IntN(c.switches-1))
+	}
+	c.configs[0].STP.Priority = 0
+	return c
+}
+
+// The engine keeps a cycle cut while the count goes on, if a BPDU and its answer take under half a
+// second. On slower links the loops of standard RSTP come back, and no others.
+func TestRootLostBehindACycle(t *testing.T) {
+	t.Parallel()
+	for slowest, tolerated := range map[time.Duration][]loopClass{
+		0: nil, 200 * time.Millisecond: nil, 400 * time.Millisecond: {countToInfinity},
+	} {
+		var counts, loops durations
+		eachSeed(t, 8, func(seed uint64) error {
+			c := newLostRootCase(seed, slowest)
+			watch, convergence, err := play(t, c, func(s *sim.Sim) error {
+				s.Run(30 * time.Second)
+				return s.SetCable(state.Endpoint{Switch: "s0", Port: "p1"}, link.Unplugged)
+			}, tolerated...)
+			counts = append(counts, convergence.Time)
+			if longest, found := watch.longest(countToInfinity); found {
+				loops = append(loops, longest)
+			}
+			return err
+		})
+		t.Logf("links of up to %v: settled %v; looped %v", slowest, counts, loops)
+	}
+}
+
+func TestLoopsAreSeenWhereNoTreeRuns(t *testing.T) {
+	f := start(t, example(t, "triangle"))
+	watch := watchLoops(f.Sim, frame.DefaultVLAN)
+	f.settle()
+	f.must(watch.failure())
+	for _, name := range []string{"s1", "s2", "s3"} {
+		f.must(f.Apply(name, func(cfg *config.Switch) { cfg.STP.Mode = stp.ModeOff }))
+	}
+	if watch.failure(countToInfinity, relayedVLAN) == nil {
+		t.Error("the triangle with no spanning tree passes for free of loops")
+	}
+}
