@@ -13,6 +13,7 @@ func (a *app) sections() []section {
 	return []section{
 		{"Labs:", []*cobra.Command{
 			a.labCommand(),
+			a.simCommand(),
 		}},
 		{"Look:", []*cobra.Command{
 			a.showCommand(),

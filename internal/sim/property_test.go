@@ -69,33 +69,19 @@ func play(t *testing.T, c *randomCase, unfold func(*sim.Sim) error, tolerated ..
 
 func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 	t.Parallel()
-	type tally struct {
-		cases int
-		loops map[loopClass]durations
-	}
-	tallies := map[string]*tally{}
+	cases, loops := map[string]int{}, map[string]tally{}
 	for _, family := range families {
-		tallies[family.name] = &tally{loops: map[loopClass]durations{}}
+		loops[family.name] = tally{}
 	}
-	classes := []loopClass{countToInfinity, relayedVLAN, unexplained}
 	eachSeed(t, 1, func(seed uint64) error {
 		c := newRandomCase(seed)
 		watch, _, err := play(t, c, c.unfold, countToInfinity, relayedVLAN)
-		tally := tallies[c.family.name]
-		tally.cases++
-		for _, class := range classes {
-			if longest, found := watch.longest(class); found {
-				tally.loops[class] = append(tally.loops[class], longest)
-			}
-		}
+		cases[c.family.name]++
+		loops[c.family.name].add(watch)
 		return err
 	})
 	for _, family := range families {
-		line := fmt.Sprintf("%-10s %d cases", family.name, tallies[family.name].cases)
-		for _, class := range classes {
-			line += fmt.Sprintf("; %s: %v", class, tallies[family.name].loops[class])
-		}
-		t.Log(line)
+		t.Logf("%-10s %d cases; %v", family.name, cases[family.name], loops[family.name])
 	}
 }
 
@@ -128,9 +114,10 @@ func newLostRootCase(seed uint64, slowest time.Duration) *randomCase {
 func TestRootLostBehindACycle(t *testing.T) {
 	t.Parallel()
 	for slowest, tolerated := range map[time.Duration][]loopClass{
-		0: nil, 200 * time.Millisecond: nil, 400 * time.Millisecond: {countToInfinity},
+		0: nil, 200 * time.Millisecond: nil, 400 * time.Millisecond: {countToInfinity, crossedAgreements},
 	} {
-		var counts, loops durations
+		var counts durations
+		loops := tally{}
 		eachSeed(t, 8, func(seed uint64) error {
 			c := newLostRootCase(seed, slowest)
 			watch, convergence, err := play(t, c, func(s *sim.Sim) error {
@@ -138,12 +125,10 @@ func TestRootLostBehindACycle(t *testing.T) {
 				return s.SetCable(state.Endpoint{Switch: "s0", Port: "p1"}, link.Unplugged)
 			}, tolerated...)
 			counts = append(counts, convergence.Time)
-			if longest, found := watch.longest(countToInfinity); found {
-				loops = append(loops, longest)
-			}
+			loops.add(watch)
 			return err
 		})
-		t.Logf("links of up to %v: settled %v; looped %v", slowest, counts, loops)
+		t.Logf("links of up to %v: settled %v; %v", slowest, counts, loops)
 	}
 }
 

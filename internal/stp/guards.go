@@ -11,7 +11,7 @@ func (e *Engine) trip(a *attachment) {
 	a.tripped = true
 	a.guardTrips++
 	a.trippedAt = e.now
-	e.report(Change{Kind: ChangeGuard, Port: a.cfg.Number, To: bpduGuard, Message: "BPDU guard took the port down: it received a BPDU"})
+	e.report(Change{Kind: ChangeGuard, Port: a.cfg.Number, To: bpduGuard, Message: "was shut by BPDU guard: it received a BPDU"})
 	e.portEnabledChanged(a)
 }
 
@@ -20,7 +20,7 @@ func (e *Engine) release(a *attachment, why string) {
 		return
 	}
 	a.tripped = false
-	e.report(Change{Kind: ChangeGuard, Port: a.cfg.Number, From: bpduGuard, Message: "BPDU guard released the port: " + why})
+	e.report(Change{Kind: ChangeGuard, Port: a.cfg.Number, From: bpduGuard, Message: "was released by BPDU guard: " + why})
 	e.portEnabledChanged(a)
 }
 
