@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -28,6 +29,13 @@ func serve(ctx context.Context, opts options, log *slog.Logger) (err error) {
 	signal.Notify(hangups, syscall.SIGHUP)
 	content, _ := os.ReadFile(opts.configPath) // Startup reports a file that cannot be read
 
+	if opts.stateDir != "" {
+		lock, err := lockDir(opts.stateDir)
+		if err != nil {
+			return err
+		}
+		defer lock.Close()
+	}
 	boot, err := running.Startup(opts.configPath, opts.stateDir, log)
 	if err != nil {
 		return err
@@ -67,6 +75,23 @@ func serve(ctx context.Context, opts options, log *slog.Logger) (err error) {
 
 	log.Info("started", "version", version.String(), "grpc", listeners.GRPC.Addr().String(), "metrics", listeners.Metrics.Addr().String())
 	return mgmt.Server{Loop: loop, Store: store, TLS: security, Log: log}.Serve(ctx, listeners)
+}
+
+// lockDir keeps a second daemon from overwriting this one's saved config. The lock ends with the process.
+func lockDir(path string) (*os.File, error) {
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return nil, err
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	// Any other error is a file system with no locks, which is no reason not to run.
+	if err := syscall.Flock(int(dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+		dir.Close()
+		return nil, fmt.Errorf("another vswitchd uses %s; stop it, or give this one its own --state-dir", path)
+	}
+	return dir, nil
 }
 
 // onConfigChange calls reload on each hangup and, with --watch-config, when the file has new content.
