@@ -80,9 +80,12 @@ func (r *Reader) readForATurn(read func() Progress) Progress {
 	}
 	// While the reader is busy anyway, each arrival would wake an idle thread.
 	r.listen(0)
-	defer r.listen(unix.EPOLLIN)
 	for start := time.Now(); progress == More && time.Since(start) < turn; {
 		progress = read()
+	}
+	r.listen(unix.EPOLLIN)
+	if progress == Drained {
+		return read() // what came just before listening began again need not cause a wake-up
 	}
 	return progress
 }
