@@ -108,6 +108,10 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetIn(a.stdin)
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
+	// A group is runnable only so that it can refuse a misspelt command: its help needs one usage line.
+	root.SetUsageTemplate(strings.NewReplacer(
+		"{{if .HasAvailableSubCommands}}\n  {{.CommandPath}} [command]{{end}}", "", "[command]", "COMMAND",
+	).Replace(root.UsageTemplate()))
 	root.SetVersionTemplate("fabricctl {{.Version}}\n")
 	root.PersistentFlags().VarP(&a.format, "output", "o", "print results as a table, json or yaml")
 	completeFlag(root, "output", string(formatTable), string(formatJSON), string(formatYAML))

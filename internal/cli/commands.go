@@ -2,6 +2,8 @@ package cli
 
 import "github.com/spf13/cobra"
 
+//go:generate go test -count=1 -run ReferenceIsCurrent . -update-reference
+
 // section is a heading of the help, and the commands under it.
 type section struct {
 	title    string

@@ -117,7 +117,7 @@ func (p *page) upOutcome(view upView, switches []state.Switch, took time.Duratio
 		p.linef("%s %s", red("removed"), name)
 	}
 	for _, change := range view.Changes {
-		p.linef("%s %s: %s", yellow("changed"), change.Switch, change.Change)
+		p.linef("%s %s: %s", yellow("changed"), change.Switch, strings.TrimPrefix(change.String(), "~ "))
 	}
 	outcome := fmt.Sprintf("is up after %.1f s", took.Seconds())
 	if !view.New && len(view.Started)+len(view.Removed)+len(view.Changes) == 0 {

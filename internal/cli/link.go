@@ -180,25 +180,9 @@ func (a *app) impair(ctx context.Context, arg string, impairment link.Impairment
 		if impairment.IsZero() {
 			p.linef("The link %s is not impaired.", c)
 		} else {
-			p.linef("The link %s is impaired: %s.", c, describeImpairment(impairment))
+			p.linef("The link %s is impaired: %s.", c, config.DescribeImpairment(impairment))
 		}
 	})
-}
-
-func describeImpairment(i link.Impairment) string {
-	var parts []string
-	add := func(set bool, format string, value any) {
-		if set {
-			parts = append(parts, fmt.Sprintf(format, value))
-		}
-	}
-	add(i.Delay != 0, "delay %v", i.Delay)
-	add(i.Jitter != 0, "jitter %v", i.Jitter)
-	add(i.Loss != 0, "loss %g%%", float64(i.Loss))
-	add(i.Duplicate != 0, "duplication %g%%", float64(i.Duplicate))
-	add(i.Rate != 0, "rate %s", config.FormatBitRate(i.Rate))
-	add(i.Direction == link.In || i.Direction == link.Out, "%sbound only", i.Direction)
-	return strings.Join(parts, ", ")
 }
 
 // cable finds both ends of the link that arg names.

@@ -18,14 +18,13 @@ type places []state.Endpoint
 func (a *app) places(ctx context.Context, args []string) (places, error) {
 	var named places
 	for _, arg := range args {
-		if !strings.Contains(arg, ":") {
-			if _, err := a.client(arg); err != nil {
-				return nil, err
-			}
-			named = append(named, state.Endpoint{Switch: arg})
-			continue
+		end := state.Endpoint{Switch: arg}
+		var err error
+		if arg = a.portOfHost(ctx, arg); strings.Contains(arg, ":") {
+			end, _, err = a.locate(ctx, arg)
+		} else {
+			_, err = a.client(arg)
 		}
-		end, _, err := a.locate(ctx, arg)
 		if err != nil {
 			return nil, err
 		}
@@ -48,21 +47,23 @@ func (p places) cover(end state.Endpoint) bool {
 	return len(p) == 0 || slices.Contains(p, end) || slices.Contains(p, state.Endpoint{Switch: end.Switch})
 }
 
-// locate returns the port that SWITCH:PORT names, and its state. A host, alone or with its
-// interface as in the lab file, stands for the port that it is cabled to.
-func (a *app) locate(ctx context.Context, arg string) (state.Endpoint, state.Port, error) {
-	if _, err := a.connect(); err != nil {
-		return state.Endpoint{}, state.Port{}, err
-	}
+// portOfHost returns the port that a host is cabled to, if arg is a host, alone or with its interface
+// as in the lab file. Otherwise it returns arg.
+func (a *app) portOfHost(ctx context.Context, arg string) string {
 	name, _, _ := strings.Cut(arg, ":")
 	if _, err := a.client(name); err != nil {
 		for _, host := range a.quietStations(ctx) {
 			if host.Name == name {
-				arg = host.port.String()
+				return host.port.String()
 			}
 		}
 	}
-	client, end, err := a.port(arg)
+	return arg
+}
+
+// locate returns the port that SWITCH:PORT or a host stands for, and its state.
+func (a *app) locate(ctx context.Context, arg string) (state.Endpoint, state.Port, error) {
+	client, end, err := a.port(a.portOfHost(ctx, arg))
 	if err != nil {
 		return end, state.Port{}, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
@@ -84,7 +85,7 @@ func (p *page) ports(views []portView) {
 			remarks = append(remarks, fmt.Sprintf("%s: %s", v.endpoint(), v.Fault))
 		}
 		if !v.Impairment.IsZero() {
-			remarks = append(remarks, fmt.Sprintf("%s is impaired: %s", v.endpoint(), describeImpairment(v.Impairment)))
+			remarks = append(remarks, fmt.Sprintf("%s is impaired: %s", v.endpoint(), config.DescribeImpairment(v.Impairment)))
 		}
 	}
 	p.remarks(remarks)
@@ -222,7 +223,7 @@ func (p *page) portDetails(v portView) {
 		detail("bfd", fmt.Sprintf("%s, far end %s, detection time %v", bfd.State, bfd.RemoteState, bfd.DetectionTime))
 	}
 	if !v.Impairment.IsZero() {
-		detail("impaired", describeImpairment(v.Impairment))
+		detail("impaired", config.DescribeImpairment(v.Impairment))
 	}
 	p.row("mtu", v.MTU)
 	detail("vlans", vlanSummary(v.Port))
