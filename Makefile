@@ -9,10 +9,13 @@ TOOLS := $(CURDIR)/bin/tools
 
 export CGO_ENABLED := 0
 
-.PHONY: build test race lint generate bench fuzz dist image image-root clean
+.PHONY: build demo soak test race lint generate bench fuzz dist image image-root clean
 
 build:
 	go build -ldflags '-X github.com/vswitch-fabric/fabric/internal/version.stamped=$(VERSION)' -o bin/ ./cmd/...
+
+demo: build
+	@./demo
 
 # Go's test cache cannot see that a test runs the built programs, so it is turned off.
 test:
@@ -31,6 +34,9 @@ generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 
 bench:
 	go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v ./test/bench $(BENCHFLAGS)
+
+soak:
+	go test -count=1 -timeout 0 -v ./test/soak -args -duration $(or $(DURATION),10m) -switches 20 -seed $(or $(SEED),0)
 
 fuzz:
 	@grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9]*' internal | while IFS=': ' read -r file _ target; do \
