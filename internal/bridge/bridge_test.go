@@ -235,3 +235,22 @@ func TestRootWhoseBPDUsAreHeldBackMakesNoLoop(t *testing.T) {
 		t.Errorf("pings: %+v", *pings)
 	}
 }
+
+func TestFrameUnderWayAsTheTreeChangesDoesNotComeHome(t *testing.T) {
+	n, s1, s2, s3 := triangle(t)
+	s3.change(func(c *config.Switch) { c.Ports = append(c.Ports, tapPort("p5", "tap5")) })
+	s1.must(s1.SetCable("p2", link.Unplugged))
+	n.run(10 * time.Second)
+
+	station := frame.MAC{2, 1}
+	s3.wire("p2").onSend = func(f *frame.Frame) bool { return f.Src() != station }
+	s3.wire("p5").deliver(broadcastFrom(station))
+	s1.must(s1.SetCable("p2", link.Plugged))
+	n.run(atOnce)
+	// The frame has waited at s2 for the whole handshake, and now goes on through s1.
+	s2.wire("p2").deliver(broadcastFrom(station))
+	n.run(atOnce)
+	if entry, _ := s3.FDB().Get(frame.DefaultVLAN, station); entry.Port != "p5" || s3.drops("p1", drop.Echo) != 1 {
+		t.Errorf("s3 has the station at %q, and these drops: %v", entry.Port, s3.port("p1").Counters.Drops)
+	}
+}

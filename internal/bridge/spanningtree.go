@@ -38,16 +38,7 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 	}
 	b.followTrees(&effects, programmed, now)
 	for _, flush := range effects.Flushes {
-		switch p := b.portByNumber(flush.Port); {
-		case p == nil:
-		case flush.Ageing != 0:
-			p.plane.ShortenAging(flush.Ageing)
-		default:
-			p.plane.Flush(*flush.VLANs)
-			if !p.programmed.Edge && !p.programmed.Forwarding.IsEmpty() {
-				b.plane.GuardEchoes() // the tree is changing elsewhere
-			}
-		}
+		b.flush(flush)
 	}
 	for _, bpdu := range effects.Send {
 		if p := b.portByNumber(bpdu.Port); p != nil {
@@ -63,6 +54,19 @@ func (b *Bridge) runSTP(now time.Time) (guardsChanged bool) {
 		}
 	}
 	return guardsChanged
+}
+
+func (b *Bridge) flush(flush stp.Flush) {
+	switch p := b.portByNumber(flush.Port); {
+	case p == nil:
+	case flush.Ageing != 0:
+		p.plane.ShortenAging(flush.Ageing)
+	default:
+		p.plane.Flush(*flush.VLANs)
+		if !p.programmed.Edge && !p.programmed.Forwarding.IsEmpty() {
+			b.plane.GuardEchoes() // the tree is changing elsewhere
+		}
+	}
 }
 
 // program gives the data plane the state of every port.
