@@ -76,9 +76,7 @@ func ParseVLANSet(list string) (VLANSet, error) {
 		if err != nil {
 			return VLANSet{}, err
 		}
-		for v := r.First; v <= r.Last; v++ {
-			s.Add(v)
-		}
+		s.addRange(r)
 	}
 	return s, nil
 }
@@ -104,6 +102,14 @@ func parseVLANRange(item string) (VLANRange, error) {
 
 // Add puts v in the set.
 func (s *VLANSet) Add(v VLAN) { s.words[v/64%64] |= 1 << (v % 64) }
+
+// addRange works by whole words, so that a long list of wide ranges parses quickly.
+func (s *VLANSet) addRange(r VLANRange) {
+	for v := r.First; v <= r.Last; v = (v | 63) + 1 {
+		last := min(r.Last, v|63)
+		s.words[v/64] |= ^uint64(0) >> (63 - (last - v)) << (v % 64)
+	}
+}
 
 // Remove takes v out of the set.
 func (s *VLANSet) Remove(v VLAN) { s.words[v/64%64] &^= 1 << (v % 64) }
