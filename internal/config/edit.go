@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -15,7 +14,11 @@ import (
 // in the file; a mapping is merged over what is there. Set checks the value's own range and leaves
 // the rest to Validate, so that several keys can change together.
 func (s *Switch) Set(key []string, value string) error {
-	n, err := yamlfile.ReadValue(value)
+	key, schema, err := lookUp(key)
+	if err != nil {
+		return err
+	}
+	n, err := yamlfile.ReadValue(value, schema)
 	if err != nil {
 		return fmt.Errorf("%s: %w", text.Printable(strings.Join(key, ".")), err)
 	}
@@ -27,32 +30,35 @@ func (s *Switch) Set(key []string, value string) error {
 
 // Unset returns a key to its default. A port, or an entry of another table, is removed.
 func (s *Switch) Unset(key []string) error {
-	if err := s.checkKey(key); err != nil {
+	key, _, err := lookUp(key)
+	if err != nil {
 		return err
+	}
+	if len(key) > 1 && key[0] == "ports" && s.Port(key[1]) == nil {
+		report, top := yamlfile.NewReport("", nil)
+		noSuchPort(top.Key(key[0]).Key(key[1]), key[1], s.portsByName())
+		return report.Err()
 	}
 	return s.replace(remove(SwitchKeys.Write(s, new(blank())), key))
 }
 
-// checkKey refuses a key that no file can have, and a port that s does not have.
-func (s *Switch) checkKey(key []string) error {
+// lookUp returns a key as Marshal would write it, and what it takes.
+func lookUp(key []string) ([]string, *yamlfile.Schema, error) {
 	report, at := yamlfile.NewReport("", nil)
-	schema := Schema()
+	key, schema := slices.Clone(key), Schema()
 	for i, name := range key {
+		parent := schema
 		at = at.Key(name)
-		next := schema.Properties[name]
-		for entry := range maps.Values(schema.PatternProperties) {
-			next = entry
+		if schema, key[i] = parent.Child(name); schema == nil && len(parent.Order) == 0 {
+			at.Errorf("unknown key; %s is set as a whole", key[i-1])
+		} else if schema == nil {
+			at.Unknown(parent.Order)
 		}
-		if next == nil {
-			at.Unknown(schema.Order)
+		if at.Failed() {
 			break
 		}
-		if i == 1 && key[0] == "ports" && s.Port(name) == nil {
-			noSuchPort(at, name, s.portsByName())
-		}
-		schema = next
 	}
-	return report.Err()
+	return key, schema, report.Err()
 }
 
 func remove(n *yamlfile.Node, key []string) *yamlfile.Node {

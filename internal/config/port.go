@@ -11,76 +11,76 @@ import (
 
 // Port holds the settings of one bridge port.
 type Port struct {
-	Name        string         `yaml:"-"`
-	Number      stp.PortNumber `yaml:"number"` // zero until Switch.NumberPorts picks one
-	Description string         `yaml:"description"`
-	Enabled     bool           `yaml:"enabled"`
-	MTU         int            `yaml:"mtu"`
+	Name        string
+	Number      stp.PortNumber // zero until Switch.NumberPorts picks one
+	Description string
+	Enabled     bool
+	MTU         int
 
-	Attachment `yaml:",inline"`
-	BFD        *BFD            `yaml:"bfd"` // nil: no liveness check
-	Impair     link.Impairment `yaml:"impair"`
+	Attachment
+	BFD    *BFD // nil: no liveness check
+	Impair link.Impairment
 
 	// With an AccessVLAN the port carries that VLAN alone. Without, it is a trunk.
-	AccessVLAN frame.VLAN    `yaml:"access-vlan"`
-	TrunkVLANs frame.VLANSet `yaml:"trunk-vlans"`
-	NativeVLAN frame.VLAN    `yaml:"native-vlan"` // zero until set: see Membership
+	AccessVLAN frame.VLAN
+	TrunkVLANs frame.VLANSet
+	NativeVLAN frame.VLAN // zero until set: see Membership
 
-	Cost       stp.Cost                `yaml:"cost"`
-	Priority   stp.PortPriority        `yaml:"priority"`
-	Trees      map[stp.TreeID]TreePort `yaml:"trees"` // by MSTI, or by VLAN under Rapid PVST+
-	Edge       Edge                    `yaml:"edge"`
-	LinkType   LinkType                `yaml:"link-type"`
-	BPDUGuard  bool                    `yaml:"bpdu-guard"`
-	BPDUFilter bool                    `yaml:"bpdu-filter"`
-	RootGuard  bool                    `yaml:"root-guard"`
-	LoopGuard  bool                    `yaml:"loop-guard"`
+	Cost       stp.Cost
+	Priority   stp.PortPriority
+	Trees      map[stp.TreeID]TreePort // by MSTI, or by VLAN under Rapid PVST+
+	Edge       Edge
+	LinkType   LinkType
+	BPDUGuard  bool
+	BPDUFilter bool
+	RootGuard  bool
+	LoopGuard  bool
 
-	Learning     bool         `yaml:"learning"`
-	MaxAddresses int          `yaml:"max-addresses"` // zero: no limit of its own
-	Flood        Flood        `yaml:"flood"`
-	StormControl StormControl `yaml:"storm-control"`
-	Mirror       Mirror       `yaml:"mirror"`
+	Learning     bool
+	MaxAddresses int // zero: no limit of its own
+	Flood        Flood
+	StormControl StormControl
+	Mirror       Mirror
 
-	LLDP            bool `yaml:"lldp"`
-	MulticastRouter bool `yaml:"multicast-router"`
-	FastLeave       bool `yaml:"fast-leave"`
+	LLDP            bool
+	MulticastRouter bool
+	FastLeave       bool
 }
 
 // Attachment is what a port plugs into. Exactly one field is set.
 type Attachment struct {
-	Tunnel    *Tunnel `yaml:"tunnel"`
-	TAP       string  `yaml:"tap"`
-	Interface string  `yaml:"interface"`
-	Host      *Host   `yaml:"host"`
+	Tunnel    *Tunnel
+	TAP       string
+	Interface string
+	Host      *Host
 }
 
 // Tunnel is a VXLAN link to one peer.
 type Tunnel struct {
-	Remote string    `yaml:"remote"` // host:port; the host may be a DNS name
-	VNI    frame.VNI `yaml:"vni"`
+	Remote string // host:port; the host may be a DNS name
+	VNI    frame.VNI
 	// RemoteVNI, if set, replaces VNI in what is sent. A cable between two ports of one switch needs it.
-	RemoteVNI frame.VNI `yaml:"remote-vni"`
+	RemoteVNI frame.VNI
 }
 
 // Host is a built-in host.
 type Host struct {
-	Name string       `yaml:"name"`
-	IP   netip.Prefix `yaml:"ip"`
-	MAC  frame.MAC    `yaml:"mac"`  // default: derived from the name
-	VLAN frame.VLAN   `yaml:"vlan"` // if set, the host tags its frames
+	Name string
+	IP   netip.Prefix
+	MAC  frame.MAC  // default: derived from the name
+	VLAN frame.VLAN // if set, the host tags its frames
 }
 
 // BFD holds the timers of a tunnel's liveness check.
 type BFD struct {
-	Interval   time.Duration `yaml:"interval"`
-	Multiplier uint8         `yaml:"multiplier"`
+	Interval   time.Duration
+	Multiplier uint8
 }
 
 // TreePort overrides a port's settings in one tree.
 type TreePort struct {
-	Cost     stp.Cost          `yaml:"cost"`     // zero: the port's own
-	Priority *stp.PortPriority `yaml:"priority"` // nil: the port's own
+	Cost     stp.Cost          // zero: the port's own
+	Priority *stp.PortPriority // nil: the port's own
 }
 
 // Edge says whether a port faces only hosts.
@@ -104,22 +104,22 @@ const (
 
 // Flood says which flooded frames may leave by a port.
 type Flood struct {
-	Broadcast      bool `yaml:"broadcast"`
-	Multicast      bool `yaml:"multicast"`
-	UnknownUnicast bool `yaml:"unknown-unicast"`
+	Broadcast      bool
+	Multicast      bool
+	UnknownUnicast bool
 }
 
 // StormControl limits what a port takes in, in frames per second. Zero is no limit.
 type StormControl struct {
-	Broadcast      uint32 `yaml:"broadcast"`
-	Multicast      uint32 `yaml:"multicast"`
-	UnknownUnicast uint32 `yaml:"unknown-unicast"`
+	Broadcast      uint32
+	Multicast      uint32
+	UnknownUnicast uint32
 }
 
 // Mirror copies a port's frames to another port.
 type Mirror struct {
-	To        string         `yaml:"to"` // empty: no mirroring
-	Direction link.Direction `yaml:"direction"`
+	To        string // empty: no mirroring
+	Direction link.Direction
 }
 
 // DefaultPort returns a port with no attachment and every setting at its default.

@@ -1,6 +1,7 @@
 // Package config holds one bridge's settings: their types, defaults, validation and files.
 //
-// A Switch is always complete: Default and DefaultPort fill in what a file leaves out.
+// A Switch is always complete: Default and DefaultPort fill in what a file leaves out. Each field
+// has its key, range and meaning in SwitchKeys or PortKeys.
 package config
 
 import (
@@ -14,19 +15,19 @@ import (
 
 // Switch is everything that can be set on one bridge.
 type Switch struct {
-	Name     string              `yaml:"name"`
-	Kind     Kind                `yaml:"kind"`
-	MAC      frame.MAC           `yaml:"mac"`
-	Listen   Listen              `yaml:"listen"`
-	TLS      TLS                 `yaml:"tls"`
-	Users    map[string]User     `yaml:"users"`
-	STP      STP                 `yaml:"stp"`
-	VLANs    map[frame.VLAN]VLAN `yaml:"vlans"`
-	FDB      FDB                 `yaml:"fdb"`
-	LLDP     LLDP                `yaml:"lldp"`
-	Snooping Snooping            `yaml:"snooping"`
-	Offload  link.Offloads       `yaml:"offload"`
-	Ports    []Port              `yaml:"ports"` // a mapping by name in the file
+	Name     string
+	Kind     Kind
+	MAC      frame.MAC
+	Listen   Listen
+	TLS      TLS
+	Users    map[string]User
+	STP      STP
+	VLANs    map[frame.VLAN]VLAN
+	FDB      FDB
+	LLDP     LLDP
+	Snooping Snooping
+	Offload  link.Offloads
+	Ports    []Port // a mapping by name in the file
 }
 
 // Kind says whether a process bridges or repeats.
@@ -40,22 +41,22 @@ const (
 
 // Listen holds the host:port addresses of the sockets. They change only with a restart.
 type Listen struct {
-	Tunnel  string `yaml:"tunnel"`
-	GRPC    string `yaml:"grpc"`
-	Metrics string `yaml:"metrics"`
+	Tunnel  string
+	GRPC    string
+	Metrics string
 }
 
 // TLS names the PEM files of the gRPC server. With none, the daemon makes its own.
 type TLS struct {
-	Cert string `yaml:"cert"`
-	Key  string `yaml:"key"`
-	CA   string `yaml:"ca"` // signs the certificates of clients
+	Cert string
+	Key  string
+	CA   string // signs the certificates of clients
 }
 
 // User is an account for clients that send a username and a password.
 type User struct {
-	Role         Role   `yaml:"role"`
-	PasswordHash string `yaml:"password-hash"` // bcrypt
+	Role         Role
+	PasswordHash string // bcrypt
 }
 
 // Role is what a client may do.
@@ -69,78 +70,78 @@ const (
 
 // STP holds the bridge-wide settings of the spanning tree protocols.
 type STP struct {
-	Mode         stp.Mode           `yaml:"mode"`
-	Priority     stp.BridgePriority `yaml:"priority"`
-	HelloTime    time.Duration      `yaml:"hello-time"`
-	MaxAge       time.Duration      `yaml:"max-age"`
-	ForwardDelay time.Duration      `yaml:"forward-delay"`
-	HoldCount    int                `yaml:"hold-count"`
+	Mode         stp.Mode
+	Priority     stp.BridgePriority
+	HelloTime    time.Duration
+	MaxAge       time.Duration
+	ForwardDelay time.Duration
+	HoldCount    int
 
 	// BPDUGuard and BPDUFilter apply to every declared edge port, LoopGuard to every other port.
-	BPDUGuard  bool `yaml:"bpdu-guard"`
-	BPDUFilter bool `yaml:"bpdu-filter"`
-	LoopGuard  bool `yaml:"loop-guard"`
+	BPDUGuard  bool
+	BPDUFilter bool
+	LoopGuard  bool
 	// BPDUGuardRecovery is how long a tripped port stays down. With zero it waits for an operator.
-	BPDUGuardRecovery time.Duration `yaml:"bpdu-guard-recovery"`
+	BPDUGuardRecovery time.Duration
 
-	Region    Region                  `yaml:"region"`    // MSTP
-	Instances map[stp.TreeID]Instance `yaml:"instances"` // MSTP
-	VLANs     map[frame.VLAN]VLANTree `yaml:"vlans"`     // Rapid PVST+
+	Region    Region                  // MSTP
+	Instances map[stp.TreeID]Instance // MSTP
+	VLANs     map[frame.VLAN]VLANTree // Rapid PVST+
 }
 
 // Region identifies an MST region, together with the mapping of VLANs to instances.
 type Region struct {
-	Name     string `yaml:"name"`
-	Revision uint16 `yaml:"revision"`
-	MaxHops  uint8  `yaml:"max-hops"`
+	Name     string
+	Revision uint16
+	MaxHops  uint8
 }
 
 // Instance is one MSTI.
 type Instance struct {
-	VLANs    frame.VLANSet      `yaml:"vlans"`
-	Priority stp.BridgePriority `yaml:"priority"`
+	VLANs    frame.VLANSet
+	Priority stp.BridgePriority
 }
 
 // VLANTree holds the settings of one VLAN under Rapid PVST+.
 type VLANTree struct {
-	Enabled bool `yaml:"enabled"`
+	Enabled bool
 	// Priority is nil where the bridge's own applies.
-	Priority *stp.BridgePriority `yaml:"priority"`
+	Priority *stp.BridgePriority
 }
 
 // VLAN describes a VLAN. It needs no declaring to be carried.
 type VLAN struct {
-	Name string `yaml:"name"`
+	Name string
 }
 
 // FDB holds the settings of the filtering database.
 type FDB struct {
-	AgingTime  time.Duration `yaml:"aging-time"` // zero: entries never age
-	MaxEntries int           `yaml:"max-entries"`
-	Static     []StaticEntry `yaml:"static"`
+	AgingTime  time.Duration // zero: entries never age
+	MaxEntries int
+	Static     []StaticEntry
 }
 
 // StaticEntry pins an address to a port.
 type StaticEntry struct {
-	MAC  frame.MAC  `yaml:"mac"`
-	VLAN frame.VLAN `yaml:"vlan"`
-	Port string     `yaml:"port"`
+	MAC  frame.MAC
+	VLAN frame.VLAN
+	Port string
 }
 
 // LLDP holds the bridge-wide settings of 802.1AB.
 type LLDP struct {
-	Enabled  bool          `yaml:"enabled"`
-	Interval time.Duration `yaml:"interval"`
+	Enabled  bool
+	Interval time.Duration
 }
 
 // Snooping holds the settings of IGMP and MLD snooping.
 type Snooping struct {
-	Enabled bool `yaml:"enabled"`
-	Querier bool `yaml:"querier"`
+	Enabled bool
+	Querier bool
 	// QuerierAddress is the source of IGMP queries. If unset it is 0.0.0.0 (RFC 4541, 2.1.1).
-	QuerierAddress netip.Addr    `yaml:"querier-address"`
-	QueryInterval  time.Duration `yaml:"query-interval"`
-	MaxGroups      int           `yaml:"max-groups"`
+	QuerierAddress netip.Addr
+	QueryInterval  time.Duration
+	MaxGroups      int
 }
 
 // Default returns a switch with no ports and every setting at its default.

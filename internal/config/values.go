@@ -60,6 +60,7 @@ func edgeValue() yamlfile.Value[Edge] {
 		}
 		return word(s)
 	}
+	v.Bare = true
 	v.Shape.Types, v.Shape.Pattern = yamlfile.Bool.Shape.Types, v.Shape.Pattern+"|"+yamlfile.Bool.Shape.Pattern
 	return v
 }

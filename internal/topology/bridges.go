@@ -13,6 +13,33 @@ import (
 
 var attachmentKeys = []string{"tunnel", "tap", "interface", "host"}
 
+// countPorts reports whether the lab is within MaxPorts, before any port takes memory.
+func (p *parser) countPorts(nodes *yamlfile.Place) bool {
+	count := 0
+	for _, d := range p.drafts {
+		count += len(d.links)
+		for _, e := range d.settings.Get("ports").Pairs() {
+			if d.Kind != KindHost && attachmentKey(e.Value) != "" {
+				count++
+			}
+		}
+	}
+	if count > MaxPorts {
+		nodes.Errorf("they have %d ports, more than the limit of %d", count, MaxPorts)
+	}
+	return count <= MaxPorts && nodes.Spend(0)
+}
+
+// attachmentKey returns the key by which a port's settings attach it, or "".
+func attachmentKey(port *yamlfile.Node) string {
+	for _, e := range port.Pairs() {
+		if slices.Contains(attachmentKeys, e.Key) {
+			return e.Key
+		}
+	}
+	return ""
+}
+
 // buildBridges reads the config of each switch and hub, and completes the lab's nodes.
 func (p *parser) buildBridges() {
 	for _, d := range p.drafts {
@@ -57,16 +84,15 @@ func (p *parser) gatherPorts(d *draft) *yamlfile.Node {
 	implied, links := &yamlfile.Node{Kind: yamlfile.Map, Entries: d.implied}, &yamlfile.Node{Kind: yamlfile.Map, Entries: d.links}
 	// Inherited settings make no port of their own, unless they also attach it.
 	gathered := d.settings.Get("ports").Filter(func(e yamlfile.Entry) bool {
-		_, cabled := p.cabled[state.Endpoint{Switch: d.Name, Port: e.Key}]
-		attachment := only(e.Value, attachmentKeys).Pairs()
+		line, cabled := p.cabled[state.Endpoint{Switch: d.Name, Port: e.Key}]
+		attachment := attachmentKey(e.Value)
 		switch {
-		case cabled && len(attachment) > 0:
-			at.Key(e.Key).Key(attachment[0].Key).Errorf("the link on line %d already uses this port; remove one of the two",
-				p.cabled[state.Endpoint{Switch: d.Name, Port: e.Key}])
-		case !cabled && len(attachment) == 0 && !at.Full() && own.Get(e.Key) != nil:
+		case cabled && attachment != "":
+			at.Key(e.Key).Key(attachment).Errorf("the link on line %d already uses this port; remove one of the two", line)
+		case !cabled && attachment == "" && !at.Full() && own.Get(e.Key) != nil:
 			at.Key(e.Key).Errorf("no link uses this port; add one, or give the port a tunnel, tap, interface or host")
 		}
-		return cabled || len(attachment) > 0
+		return cabled || attachment != ""
 	})
 	return yamlfile.Overlay(implied, gathered, links, own.Without())
 }

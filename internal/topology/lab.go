@@ -10,6 +10,7 @@ import (
 const (
 	MaxNodes = 10_000
 	MaxLinks = 50_000
+	MaxPorts = 2 * MaxLinks
 )
 
 // Lab is a valid lab file.

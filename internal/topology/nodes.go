@@ -55,6 +55,8 @@ func (p *parser) readNodes(topology *yamlfile.Place, body *yamlfile.Node) bool {
 
 	at, nodes := topology.Key("nodes"), body.Get("nodes")
 	switch count := len(nodes.Pairs()); {
+	case topology.Faulty():
+		return false // each node would repeat the faults that it inherits
 	case !at.Expect(nodes, yamlfile.Map) || count == 0:
 		at.Errorf(`there are none; add a switch with a line such as "s1:"`)
 		return false
@@ -111,7 +113,7 @@ func (p *parser) readSettings(at *yamlfile.Place, n *yamlfile.Node) *yamlfile.No
 		}
 	}
 	p.allowKeys(at, n, nodeKeyNames, foreignNodeKeys, "on nodes")
-	return n
+	return only(n, append(slices.Clip(nodeKeyNames), "exec"))
 }
 
 func (p *parser) normalizeKinds(at *yamlfile.Place, kinds map[string]*yamlfile.Node) {
@@ -130,7 +132,7 @@ func (p *parser) normalizeKinds(at *yamlfile.Place, kinds map[string]*yamlfile.N
 
 func (p *parser) readNode(at *yamlfile.Place, e yamlfile.Entry, inherited layers) *draft {
 	d := &draft{Node: Node{Name: e.Key, Kind: KindSwitch}, own: p.readSettings(at, e.Value)}
-	if !at.Spend(len(inherited.defaults.Pairs())) {
+	if !at.Spend(0) {
 		return d
 	}
 	group := inherited.group(at, d.own)

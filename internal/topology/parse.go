@@ -87,6 +87,10 @@ func (p *parser) read(top *yamlfile.Place, root *yamlfile.Node) {
 		return
 	}
 	p.readLinks(at.Key("links"), body.Get("links"))
+	// A faulty link leaves its ports and hosts uncabled, which would be reported too.
+	if at.Key("links").Faulty() || !p.countPorts(at.Key("nodes")) {
+		return
+	}
 	p.buildHosts()
 	p.buildBridges()
 	p.check(at.Key("nodes"))

@@ -69,7 +69,14 @@ func (t Table[K, V]) Diff(changes []Change, key string, before, after *map[K]V) 
 
 // Schema implements Type.
 func (t Table[K, V]) Schema(*map[K]V) *Schema {
-	return TableSchema(t.Key.Shape.Pattern, t.Of.Schema(&t.Fresh), t.Limit)
+	s := TableSchema(t.Key.Shape.Pattern, t.Of.Schema(&t.Fresh), t.Limit)
+	s.canonical = func(key string) string {
+		if parsed, err := t.Key.Parse(key); err == nil {
+			return t.Key.Format(parsed)
+		}
+		return key
+	}
+	return s
 }
 
 func lookup[K comparable, V any](m map[K]V, key K) *V {

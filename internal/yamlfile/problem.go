@@ -112,7 +112,9 @@ func (p *Place) Errorf(format string, args ...any) {
 	}
 	problem := p.Problem(format, args...)
 	for _, known := range r.problems {
-		inherited := known.Line != 0 && known.Line == problem.Line && known.Message == problem.Message
+		// A fault in a setting that many inherit shows as the same last key on the same line.
+		inherited := known.Line != 0 && known.Line == problem.Line && known.Message == problem.Message &&
+			strings.HasSuffix(known.Key, p.key)
 		if inherited || within(known.Key, problem.Key) || within(problem.Key, known.Key) {
 			return
 		}
@@ -149,11 +151,19 @@ func (p *Place) Unknown(known []string) {
 	if p.Full() {
 		return
 	}
-	if key, value, glued := strings.Cut(p.key, ":"); glued && slices.Contains(known, key) {
+	switch key, value, glued := strings.Cut(p.key, ":"); {
+	case glued && slices.Contains(known, key):
 		p.Errorf("unknown key; put a space after the colon: %s", Quote(key+": "+value))
-		return
+	case p.key != "" && strings.Trim(p.key, "0123456789.-") == "" && p.isEmpty():
+		p.Errorf("unknown key; inside {...} a comma ends the value, so put the list in quotes or [...]")
+	default:
+		p.Errorf("unknown key; %s", text.Suggest(p.key, known))
 	}
-	p.Errorf("unknown key; %s", text.Suggest(p.key, known))
+}
+
+func (p *Place) isEmpty() bool {
+	_, _, n := p.locate()
+	return n.Is(Null)
 }
 
 func (p *Place) locate() (path string, line int, node *Node) {
@@ -201,6 +211,15 @@ func shorten(s string, limit int) string {
 
 // Failed reports whether the file has a problem anywhere.
 func (p *Place) Failed() bool { return len(p.report.problems) > 0 }
+
+// Faulty reports whether there is a problem at or under p.
+func (p *Place) Faulty() bool {
+	if !p.Failed() {
+		return false
+	}
+	key := p.Problem("").Key
+	return slices.ContainsFunc(p.report.problems, func(known Problem) bool { return within(known.Key, key) })
+}
 
 // Full reports whether further problems would go unlisted, so that a costly message can be spared.
 func (p *Place) Full() bool { return p.report.more }

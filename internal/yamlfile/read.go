@@ -1,14 +1,11 @@
 package yamlfile
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -46,11 +43,15 @@ func Read(filename string, data []byte) (*Node, error) {
 	return root, nil
 }
 
-// ReadValue parses a value from a command line. It is YAML if it stands in brackets or quotes, and
-// else a scalar as it is.
-func ReadValue(s string) (*Node, error) {
+// ReadValue parses a value from a command line. It is YAML if it stands in quotes, or in brackets
+// that the schema has a use for. Else it is a scalar as it is.
+func ReadValue(s string, schema *Schema) (*Node, error) {
+	enclosures := []string{`""`, "''"}
+	if slices.Contains(schema.Types, "object") || slices.Contains(schema.Types, "array") {
+		enclosures = append(enclosures, "{}", "[]")
+	}
 	trimmed := strings.TrimSpace(s)
-	if trimmed == "" || !slices.Contains([]string{"{}", "[]", `""`, "''"}, trimmed[:1]+trimmed[len(trimmed)-1:]) {
+	if len(trimmed) < 2 || !slices.Contains(enclosures, trimmed[:1]+trimmed[len(trimmed)-1:]) {
 		return &Node{Kind: Scalar, Text: s}, nil
 	}
 	root, problem := read([]byte("value: " + trimmed))
@@ -102,49 +103,6 @@ func countItems(data []byte) int {
 	return count
 }
 
-// parse returns the only document that is not empty.
-func parse(data []byte) (*yaml.Node, *Problem) {
-	var found *yaml.Node
-	for decoder := yaml.NewDecoder(bytes.NewReader(data)); ; {
-		var document yaml.Node
-		err := decoder.Decode(&document)
-		switch {
-		case errors.Is(err, io.EOF) && found == nil:
-			return nil, problemf(0, "the file is empty")
-		case errors.Is(err, io.EOF):
-			return found, nil
-		case err != nil:
-			return nil, syntaxProblem(err, data)
-		case len(document.Content) == 0 || document.Content[0].ShortTag() == "!!null":
-		case found != nil:
-			return nil, problemf(document.Line, `a second document starts here; remove the "---" or move it to a file of its own`)
-		default:
-			found = document.Content[0]
-		}
-	}
-}
-
-var syntaxError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
-
-func syntaxProblem(err error, data []byte) *Problem {
-	line, cause := 0, err.Error()
-	if match := syntaxError.FindStringSubmatch(cause); match != nil {
-		line, _ = strconv.Atoi(match[1])
-		cause = match[2]
-	}
-	if strings.Contains(cause, "exceeded max depth") {
-		return tooDeep(line)
-	}
-	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
-		for i, content := range bytes.Split(data, []byte("\n")) {
-			if i+1 >= line && i <= line && bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\t")) {
-				return problemf(i+1, "this line is indented with a tab; YAML needs spaces")
-			}
-		}
-	}
-	return problemf(line, "not valid YAML: %s; check the indentation, quotes and brackets from here on", cause)
-}
-
 func tooDeep(line int) *Problem {
 	return problemf(line, "values are nested deeper than the limit of %d levels", MaxDepth)
 }
@@ -177,6 +135,8 @@ func (b *builder) build(source *yaml.Node, depth int) built {
 		return b.fail(tooDeep(source.Line))
 	case source.Kind == yaml.AliasNode:
 		return b.alias(source, depth)
+	case strings.HasPrefix(source.Tag, "!") && !strings.HasPrefix(source.Tag, "!!"):
+		return b.fail(problemf(source.Line, "the tag %s means nothing here; remove it, or put the value in quotes", source.Tag))
 	}
 	before := b.values
 	b.values++

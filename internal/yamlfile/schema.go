@@ -35,6 +35,9 @@ type Schema struct {
 	// Want and Order are for reference tables: the values in words, and Properties as declared.
 	Want  string   `json:"-"`
 	Order []string `json:"-"`
+
+	// canonical returns a table's key as it is written.
+	canonical func(key string) string
 }
 
 // ObjectSchema returns the schema of a mapping that takes only the keys that Add gives it.
@@ -61,6 +64,17 @@ func (s *Schema) Add(key, help string, value *Schema) *Schema {
 	s.Remove(key)
 	s.Properties[key], s.Order = &described, append(s.Order, key)
 	return s
+}
+
+// Child returns the schema of a key of a mapping or a table, or nil, and the key as it is written.
+func (s *Schema) Child(key string) (*Schema, string) {
+	for _, entry := range s.PatternProperties {
+		if s.canonical != nil {
+			key = s.canonical(key)
+		}
+		return entry, key
+	}
+	return s.Properties[key], key
 }
 
 // Merge gives a mapping the keys of another.

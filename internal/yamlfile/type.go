@@ -77,6 +77,9 @@ func (o Object[T]) Names() []string {
 
 // Read implements Type.
 func (o Object[T]) Read(at *Place, n *Node, value *T) {
+	if n.Is(Scalar) {
+		at.Errorf("needs a mapping such as {%s: ...}, not %s", o[0].Name, Quote(n.Text))
+	}
 	if !at.Expect(n, Map) || !at.Spend(len(n.Entries)) {
 		return
 	}
@@ -183,6 +186,9 @@ func (o Optional[T]) Check(at *Place, value **T) {
 func (o Optional[T]) Write(value, _ **T) *Node {
 	if *value == nil {
 		return nil
+	}
+	if o.Switchable {
+		return cmp.Or(o.Of.Write(*value, &o.Fresh), Bool.node(true))
 	}
 	return writeNew(o.Of, *value, o.Fresh)
 }
