@@ -140,7 +140,7 @@ func (t tally) add(w *loopWatch) {
 }
 
 func (t tally) String() string {
-	return fmt.Sprintf("cases with a loop: %s %v, %s %v, %s %v, %s %v", countToInfinity, t[countToInfinity],
+	return fmt.Sprintf("looped: %s %v, %s %v, %s %v, %s %v", countToInfinity, t[countToInfinity],
 		crossedAgreements, t[crossedAgreements], relayedVLAN, t[relayedVLAN], unexplained, t[unexplained])
 }
 

@@ -22,7 +22,7 @@ var (
 
 // eachSeed runs a share of the cases, and reports the first few that fail.
 func eachSeed(t *testing.T, divisor uint64, run func(seed uint64) error) {
-	const mostReported = 10
+	const mostReported, progressEvery = 10, 10_000
 	if testing.Short() {
 		divisor *= 10
 	}
@@ -32,6 +32,9 @@ func eachSeed(t *testing.T, divisor uint64, run func(seed uint64) error) {
 			if failed++; failed <= mostReported {
 				t.Errorf("%v\nto see it again: -run '^%s$' -cases 1 -seed %d", err, t.Name(), *firstSeed+i)
 			}
+		}
+		if (i+1)%progressEvery == 0 {
+			t.Logf("%d cases run, %d failed", i+1, failed)
 		}
 	}
 	if failed > 0 {
@@ -76,6 +79,9 @@ func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 	eachSeed(t, 1, func(seed uint64) error {
 		c := newRandomCase(seed)
 		watch, _, err := play(t, c, c.unfold, countToInfinity, relayedVLAN)
+		if rare := watch.failure(relayedVLAN); err == nil && rare != nil {
+			t.Logf("seed %d: %v", seed, rare)
+		}
 		cases[c.family.name]++
 		loops[c.family.name].add(watch)
 		return err

@@ -43,19 +43,32 @@ func (s *Sim) Settle(ctx context.Context) (Convergence, error) {
 	return Convergence{Time: s.lastChange - start, BPDUs: s.bpdusAtLastChange - sentBefore}, err
 }
 
-// quietTime is how long a fault can go unnoticed.
+// quietTime is how long a fault can go unnoticed, and a second for BPDUs that the hold count delays.
 func (s *Sim) quietTime() time.Duration {
-	var longest time.Duration
+	var detection, hello, delay time.Duration
+	ages := s.tampered
 	for _, n := range s.nodes {
+		hello = max(hello, n.config.STP.HelloTime)
 		for _, p := range n.ports {
-			unnoticed := 3 * n.config.STP.HelloTime
 			if bfd := p.config.BFD; bfd != nil {
-				unnoticed = max(unnoticed, bfd.Interval*time.Duration(bfd.Multiplier))
+				detection = max(detection, bfd.Interval*time.Duration(bfd.Multiplier))
 			}
-			longest = max(longest, unnoticed+2*(p.config.Impair.Delay+p.config.Impair.Jitter))
+			delay = max(delay, p.config.Impair.Delay+p.config.Impair.Jitter)
+			ages = ages || p.hidesFaults()
 		}
 	}
-	return longest + time.Second
+	if ages {
+		detection = max(detection, 3*hello)
+	}
+	return detection + 2*delay + time.Second
+}
+
+// hidesFaults reports whether what is heard over the port's cable can go out of date with no word.
+// Otherwise BFD tells of a failure, and the sender of a BPDU tells when it no longer holds.
+func (p *port) hidesFaults() bool {
+	mode := p.node.config.STP.Mode
+	rapid := !p.node.isHub() && (mode == stp.ModeRSTP || mode == stp.ModeMSTP)
+	return p.config.Tunnel != nil && (!rapid || p.config.BFD == nil || p.config.Impair.Loss > 0)
 }
 
 func (s *Sim) portsAreOpening() bool {

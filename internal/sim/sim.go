@@ -39,6 +39,7 @@ type Sim struct {
 	bpdus             uint64
 	lastChange        time.Duration
 	bpdusAtLastChange uint64
+	tampered          bool // by Apply or Inject, which can leave old information to age out
 	walks             uint64
 }
 
@@ -108,6 +109,7 @@ func (s *Sim) Apply(name string, edit func(*config.Switch)) error {
 		return err
 	}
 	n.setConfig(cfg)
+	s.tampered = true
 	if n.bridge == nil {
 		return nil
 	}
@@ -169,6 +171,7 @@ func (s *Sim) Inject(end state.Endpoint, data []byte) error {
 	if p.config.Host != nil {
 		return fmt.Errorf("%s is taken by a built-in host", end)
 	}
+	s.tampered = true
 	p.near.deliver(frame.New(data))
 	return nil
 }

@@ -73,7 +73,7 @@ func decodePerVLAN(data []byte, tagged frame.VLAN) (BPDU, error) {
 		if b.VLAN.Valid() {
 			return b, nil
 		}
-	case b.Type == TCNBPDU: // it may come without the TLV
+	case b.Type == TCNBPDU && tagged <= frame.MaxVLAN: // it may come without the TLV
 		b.VLAN = tagged
 		return b, nil
 	}

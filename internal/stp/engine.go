@@ -53,7 +53,7 @@ func (e *Engine) SetPortUp(now time.Time, number PortNumber, up bool) {
 }
 
 func (e *Engine) portEnabledChanged(a *attachment) {
-	a.operEdge, a.tunnelled = a.cfg.AdminEdge, false
+	a.operEdge, a.tunnelled, a.legacy = a.cfg.AdminEdge, false, false
 	for p := range e.portsOf(a.cfg.Number) {
 		p.begin()
 		for _, x := range p.trees {

@@ -52,6 +52,7 @@ type attachment struct {
 	edgeDelayWhile moment
 	// tunnelled means that the neighbour does not speak Rapid PVST+, and relays its BPDUs as data.
 	tunnelled bool
+	legacy    bool // and that it runs STP, so that it takes two Forward Delays to begin relaying
 
 	tripped   bool
 	trippedAt moment
@@ -163,7 +164,7 @@ func (t *tree) settle() {
 	if t.reselect {
 		t.selectRoles()
 	}
-	// No input is known to need a tenth of this. The bound keeps a fault from hanging the bridge.
+	// A round moves each port by one state. The bound keeps a fault from hanging the bridge.
 	const maxRounds = 100
 	for range maxRounds {
 		moved := false

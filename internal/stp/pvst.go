@@ -150,6 +150,7 @@ func (e *Engine) holdMismatch(a *attachment, vlan frame.VLAN, bpdu *BPDU) {
 func (e *Engine) watchNeighbor(a *attachment, bpdu *BPDU) {
 	if bpdu.Type != TCNBPDU {
 		a.tunnelled = bpdu.Vector.RegionalRootID.Tree() != TreeID(frame.DefaultVLAN)
+		a.legacy = a.tunnelled && bpdu.Type == ConfigBPDU
 	}
 	// A neighbour that proposes may have restarted, and have forgotten which VLANs have trees. A
 	// change among relaying bridges may have joined two of what those trees take for LANs.

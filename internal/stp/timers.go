@@ -57,7 +57,7 @@ func (p *port) fwdDelay() time.Duration { return p.bridge.cist().rootTimes.Forwa
 // point-to-point link answers proposals, so its silence means that BPDUs are being lost. There we
 // wait the full Forward Delay, or two lost BPDUs could open a loop.
 func (p *port) forwardDelay() time.Duration {
-	if !p.sendRSTP || p.heardRSTP && p.pointToPoint() {
+	if !p.sendRSTP || p.legacy && !p.speaksIEEE() || p.heardRSTP && p.pointToPoint() {
 		return p.fwdDelay()
 	}
 	return p.bridge.cfg.HelloTime

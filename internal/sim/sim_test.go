@@ -1,0 +1,160 @@
+package sim_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
+	"github.com/vswitch-fabric/fabric/internal/link"
+	"github.com/vswitch-fabric/fabric/internal/sim"
+	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/topology"
+)
+
+func TestExamplesBlockThePortsThatTheirCommentsName(t *testing.T) {
+	for name, want := range map[string][]string{
+		"triangle":    {"s3:p2 alternate"},
+		"seven":       {"s2:p6 alternate", "s6:p5 alternate", "s7:p4 alternate"},
+		"shared-lans": {"b4:p3 backup", "b6:p2 alternate"},
+		"weighted":    {"b30:p2 alternate", "b40:p2 alternate", "b50:p2 alternate"},
+	} {
+		f := start(t, example(t, name))
+		f.settle()
+		var got []string
+		for _, sw := range f.Snapshot() {
+			for _, tree := range sw.Trees {
+				for _, p := range tree.Ports {
+					if p.State != stp.Forwarding {
+						got = append(got, fmt.Sprintf("%s:%s %s", sw.Name, p.Name, p.Role))
+					}
+				}
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s blocks %q, want %q", name, got, want)
+		}
+	}
+}
+
+func TestSeedDecidesEverything(t *testing.T) {
+	transcript := func(caseSeed, seed uint64) string {
+		var b strings.Builder
+		c := newRandomCase(caseSeed)
+		s, err := sim.New(c.configs, seed, sim.Hooks{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		s.OnEvent = func(e state.Event) { fmt.Fprintln(&b, e) }
+		s.OnFrame = func(from state.Endpoint, f *frame.Frame) { fmt.Fprintf(&b, "%v %v %x\n", s.Elapsed(), from, f.Bytes()) }
+		if err := c.unfold(s); err != nil {
+			t.Fatal(err)
+		}
+		return b.String()
+	}
+	differs := false
+	for caseSeed := range uint64(len(families)) {
+		first := transcript(caseSeed, 1)
+		if transcript(caseSeed, 1) != first {
+			t.Errorf("case %d ran in two ways", caseSeed)
+		}
+		differs = differs || transcript(caseSeed, 2) != first
+	}
+	if !differs {
+		t.Error("the seed changes nothing")
+	}
+}
+
+func TestLinkDelayFromTheLabFileSlowsTheHandshake(t *testing.T) {
+	f := start(t, parse(t, pair), withoutBFD, only("s1", func(cfg *config.Switch) {
+		cfg.Port("p1").Impair = link.Impairment{Delay: 40 * time.Millisecond}
+	}))
+	if got, want := f.settle().Time, 2*(40*time.Millisecond+sim.LinkDelay); got != want {
+		t.Errorf("a proposal and its agreement took %v, want %v", got, want)
+	}
+}
+
+func TestEachFailureRanksByHostsCutOffAndThenByOutage(t *testing.T) {
+	configs, err := sim.Configs(example(t, "seven"), sim.OpenHosts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	outcomes, err := sim.EachFailure(t.Context(), configs, 1, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, o := range outcomes {
+		switch {
+		case len(o.CutOff) > 0:
+			got = append(got, fmt.Sprint(o.Failure, o.CutOff))
+		case o.Outage > 100*time.Millisecond:
+			got = append(got, o.Failure.String())
+		}
+	}
+	// s2 parts the two hosts. s1 and s3 lie on their path, and BFD has to notice a crash.
+	if want := []string{"s2 [h5]", "s4 [h4]", "s5 [h5]", "s1", "s3"}; len(outcomes) != 9+7 || !slices.Equal(got, want) {
+		t.Errorf("of %d failures the bad ones are %q, want %q", len(outcomes), got, want)
+	}
+}
+
+func TestStormInAMeshIsBounded(t *testing.T) {
+	file, err := topology.Generate(topology.Blueprint{Shape: "mesh", Size: []int{6}, Hosts: 2})
+	if err != nil {
+		t.Fatal(err)
+	}
+	f := start(t, parse(t, string(file)), func(cfg *config.Switch) { cfg.STP.Mode = stp.ModeOff })
+	f.settle()
+	storm := f.Storm()
+	last := storm.Samples[len(storm.Samples)-1]
+	if last.Frames < sim.MaxStormFrames || last.Frames > 30*sim.MaxFrameRate || last.Moves == 0 || last.Delivered < 1000 {
+		t.Errorf("the storm ends at %+v", last)
+	}
+}
+
+func TestTreeLeavesNoStorm(t *testing.T) {
+	f := start(t, example(t, "triangle"))
+	f.settle()
+	if storm := f.Storm(); storm != nil {
+		t.Errorf("%+v", storm)
+	}
+}
+
+func TestSettleGivesUpOnALinkThatKeepsFlapping(t *testing.T) {
+	f := start(t, parse(t, pair), func(cfg *config.Switch) {
+		cfg.Port("p1").BFD.Interval, cfg.Port("p1").Impair.Loss = 10*time.Millisecond, 25
+	})
+	if _, err := f.Settle(t.Context()); !errors.Is(err, sim.ErrUnsettled) {
+		t.Errorf("got %v", err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := f.Settle(ctx); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+}
+
+// With BFD on every link Settle does not wait for information to age, and must miss nothing by that.
+func TestNothingChangesAfterSettle(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(10) {
+		file, err := topology.Generate(topology.Blueprint{Shape: "random", Size: []int{8}, Seed: seed})
+		if err != nil {
+			t.Fatal(err)
+		}
+		f := start(t, parse(t, string(file)), func(cfg *config.Switch) {
+			cfg.STP.Mode, cfg.STP.HoldCount = []stp.Mode{stp.ModeRSTP, stp.ModeMSTP}[seed%2], 1+int(seed)
+		})
+		f.settle()
+		f.must(f.Kill(f.Snapshot()[0].Name))
+		f.settle()
+		f.OnTopology = func() { t.Errorf("seed %d: a port changed at %v", seed, f.Elapsed()) }
+		f.Run(10 * time.Second)
+	}
+}
