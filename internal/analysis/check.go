@@ -3,6 +3,7 @@ package analysis
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/vswitch-fabric/fabric/internal/state"
 )
@@ -70,7 +71,7 @@ func (s *Survey) Check(absent ...Absence) []Finding {
 	for _, a := range absent {
 		c.add(Finding{
 			Fault, Unreachable, []string{a.Switch},
-			fmt.Sprintf("%s does not answer, so the rest is checked without it: %v.", a.Switch, a.Err),
+			fmt.Sprintf("%s does not answer (%s), so the rest is checked without it.", a.Switch, rootCause(a.Err)),
 			"Start it, or take it out of the inventory.", []string{command("node", "start", a.Switch)},
 		})
 	}
@@ -82,6 +83,12 @@ func (s *Survey) Check(absent ...Absence) []Finding {
 	}
 	slices.SortStableFunc(c.findings, func(a, b Finding) int { return a.rank() - b.rank() })
 	return c.findings
+}
+
+// rootCause returns the last part of an error's message. gRPC wraps it in text, which cannot be unwrapped.
+func rootCause(err error) string {
+	parts := strings.Split(err.Error(), ": ")
+	return strings.Trim(parts[len(parts)-1], `"`)
 }
 
 func (f Finding) rank() int {

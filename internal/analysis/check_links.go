@@ -177,7 +177,8 @@ func (c *checker) downLinks() {
 // explained reports whether an earlier finding already names an end of the cable.
 func (c *checker) explained(cable Cable) bool {
 	return slices.ContainsFunc(c.findings, func(f Finding) bool {
-		return (f.Kind == OneWayLink || f.Kind == GuardTripped) && (slices.Contains(f.Places, place(cable.A)) || slices.Contains(f.Places, place(cable.B)))
+		return slices.Contains([]Kind{Unreachable, OneWayLink, GuardTripped}, f.Kind) &&
+			(slices.Contains(f.Places, place(cable.A)) || slices.Contains(f.Places, place(cable.B)))
 	})
 }
 

@@ -280,7 +280,7 @@ func (c *checker) cutFinding(cut vlanCut) Finding {
 	f.Message = fmt.Sprintf("%s %s cut in two: %s cannot reach %s, because %s on the way between them %s not carry %s.",
 		nameVLANs(cut.vlans), agree(cut.vlans.Len(), "is", "are"), c.userName(cut.from), c.userName(cut.to),
 		list(f.Places), agree(len(f.Places), "does", "do"), them)
-	f.Mend = fmt.Sprintf("Add %s to %s.", them, agree(len(f.Places), "that trunk", "those trunks"))
+	f.Mend = fmt.Sprintf("Add %s to %s.", nameVLANs(cut.vlans), agree(len(f.Places), "that trunk", "those trunks"))
 	if cut.blocked != nil {
 		sw := c.Switch(cut.blocked[0].Switch)
 		tree := TreeName(sw.Mode, sw.TreeOf(first(cut.vlans)).ID)

@@ -28,7 +28,9 @@ type box struct {
 	x, y, width, height float64
 	plugs               []*plug
 	sides               [4][]*plug
+	parent              *box // the neighbour in the row above that the tree is most likely to choose
 	hanging             bool // a host, which hangs on its port and is in no row
+	compact             bool // drawn small, as in a crowded picture
 }
 
 // plug is one end of a link, on its box. Its x and y are those of the centre of its label.
@@ -39,6 +41,9 @@ type plug struct {
 	side side
 	x, y float64
 }
+
+// crowd is the number of boxes beyond which they are drawn compact.
+const crowd = 14
 
 type layout struct {
 	boxes         []*box
@@ -67,6 +72,11 @@ func newLayout(p Picture) *layout {
 		b.hanging = b.Kind == analysis.DeviceHost && len(b.plugs) == 1
 	}
 	l.assignRows()
+	if boxes := slices.Concat(l.rows...); len(boxes) > crowd {
+		for _, b := range boxes {
+			b.compact = true
+		}
+	}
 	l.orderRows()
 	l.assignSides()
 	l.place()
@@ -100,31 +110,30 @@ func (l *layout) assignRows() {
 			b.column, l.rows[b.row] = len(l.rows[b.row]), append(l.rows[b.row], b)
 			for _, p := range b.plugs {
 				if next := p.far.box; next.row < 0 && !next.hanging {
-					next.row, queue = b.row+1, append(queue, next)
+					next.row, next.parent, queue = b.row+1, b, append(queue, next)
+				} else if next.row == b.row+1 && b.ID < next.parent.ID {
+					next.parent = b
 				}
 			}
 		}
 	}
 }
 
-// orderRows sorts each row by the mean place of its neighbours, and keeps the order that tangles least.
+// orderRows keeps the children of each box together below it, so that the likely tree has no
+// crossing. It turns each subtree towards its other links, and keeps the order that tangles least.
 func (l *layout) orderRows() {
-	const sweeps = 12
+	const sweeps = 16
 	var best [][]*box
 	least := 0
 	for sweep := range sweeps {
-		l.swapNeighbours()
-		if tangle := l.tangle(); best == nil || tangle < least {
-			best, least = nil, tangle
-			for _, row := range l.rows {
-				best = append(best, slices.Clone(row))
-			}
-		}
-		for i := range l.rows {
-			if sweep%2 == 0 {
-				l.sortRow(len(l.rows)-1-i, +1)
-			} else {
-				l.sortRow(i, -1)
+		// Moving one row at a time keeps two subtrees from jumping past each other for ever.
+		for moved := range min(len(l.rows), sweeps) {
+			l.sortRows((sweep*sweeps+moved)%len(l.rows), l.pulls())
+			if tangle := l.tangle(); best == nil || tangle < least {
+				best, least = nil, tangle
+				for _, row := range l.rows {
+					best = append(best, slices.Clone(row))
+				}
 			}
 		}
 	}
@@ -145,19 +154,37 @@ func (l *layout) across(b *box) float64 {
 	return (float64(b.column) + 0.5) / float64(len(l.rows[b.row]))
 }
 
-func (l *layout) sortRow(row, toward int) {
-	pull := map[*box]float64{}
-	for _, b := range l.rows[row] {
-		sum, count := l.across(b)/100, 0.01
-		for _, p := range b.plugs {
-			if far := p.far.box; !far.hanging && (far.row == row+toward || far.row == row) {
-				sum, count = sum+l.across(far), count+1
+// pulls returns for each box the mean place of what its subtree is linked to, besides the tree.
+func (l *layout) pulls() map[*box]float64 {
+	sums, counts := map[*box]float64{}, map[*box]float64{}
+	for _, row := range slices.Backward(l.rows) {
+		for _, b := range row {
+			for _, p := range b.plugs {
+				if far := p.far.box; !far.hanging && !b.isKin(far) {
+					sums[b], counts[b] = sums[b]+l.across(far), counts[b]+1
+				}
 			}
+			sums[b.parent], counts[b.parent] = sums[b.parent]+sums[b], counts[b.parent]+counts[b]
+			const inertia = 0.01
+			sums[b] = (sums[b] + inertia*l.across(b)) / (counts[b] + inertia)
 		}
-		pull[b] = sum / count
 	}
-	slices.SortStableFunc(l.rows[row], func(a, b *box) int { return cmp.Compare(pull[a], pull[b]) })
-	renumber(l.rows[row])
+	return sums
+}
+
+func (b *box) isKin(other *box) bool { return b.parent == other || other.parent == b }
+
+// sortRows sorts the siblings of one row by their pulls, and has every row follow its parents.
+func (l *layout) sortRows(moved int, pulls map[*box]float64) {
+	for i, row := range l.rows[1:] {
+		slices.SortStableFunc(row, func(a, b *box) int {
+			if a.parent == b.parent && i+1 == moved {
+				return cmp.Compare(pulls[a], pulls[b])
+			}
+			return a.parent.column - b.parent.column
+		})
+		renumber(row)
+	}
 }
 
 // clashes scores a standing left of b in one row: the crossings of their links, and the links within
@@ -184,19 +211,6 @@ func clashes(a, b *box) (n int) {
 		}
 	}
 	return n
-}
-
-func (l *layout) swapNeighbours() {
-	const passes = 6
-	for range passes {
-		for _, row := range l.rows {
-			for i := 1; i < len(row); i++ {
-				if a, b := row[i-1], row[i]; clashes(b, a) < clashes(a, b) {
-					row[i-1], row[i], a.column, b.column = b, a, i, i-1
-				}
-			}
-		}
-	}
 }
 
 func (l *layout) tangle() (n int) {

@@ -82,7 +82,7 @@ func New(title string, survey *analysis.Survey, scope analysis.Scope, down ...st
 		if i < 0 {
 			i, p.Nodes = len(p.Nodes), append(p.Nodes, Node{})
 		}
-		p.Nodes[i] = Node{Name: name, Kind: analysis.DeviceSwitch, Detail: "does not answer", Down: true}
+		p.Nodes[i] = Node{Name: name, Kind: analysis.DeviceSwitch, Detail: "no answer", Down: true}
 	}
 	for _, cable := range survey.Cables {
 		p.Links = append(p.Links, newLink(survey, scope, cable))
@@ -97,7 +97,7 @@ func (n *Node) describe(sw *state.Switch, scope analysis.Scope) {
 	case sw.Mode == stp.ModeOff:
 		n.Detail = "STP off"
 	case tree == nil:
-		n.Detail = "not in this tree"
+		n.Detail = "not in tree"
 	case tree.RootPort == "":
 		n.ID, n.Root, n.Detail = tree.BridgeID, true, fmt.Sprint("root, priority ", tree.BridgeID.Priority())
 	default:

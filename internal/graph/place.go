@@ -17,7 +17,7 @@ const (
 	plugInset  = 5.0 // by which a port's label overlaps its box
 	plugGap    = 4.0
 	hostStub   = 20.0
-	boxGap     = 22.0
+	boxGap     = 12.0
 	rowGap     = 34.0
 	margin     = 28.0
 	// A narrow picture is stretched towards this width, and its links get longer.
@@ -27,6 +27,7 @@ const (
 	detailLetter = 6.0
 	hostLetter   = 7.8
 	plugLetter   = 6.7
+	tinyLetter   = 5.0 // of a port's name in a compact box
 )
 
 func textWidth(s string, letter float64) float64 {
@@ -45,6 +46,8 @@ func (p *plug) width() float64 {
 	switch {
 	case p.box.hanging || p.Port == "":
 		return 0
+	case p.box.compact:
+		return plugHeight
 	case p.box.Kind == analysis.DeviceSwitch:
 		return textWidth(p.Port, plugLetter) + 22
 	default:
@@ -59,6 +62,8 @@ func (p *plug) pitch() float64 {
 		return hostHeight + plugGap
 	case p.far.box.hanging:
 		return max(p.width(), p.far.box.width) + plugGap
+	case p.box.compact:
+		return max(textWidth(p.Port, tinyLetter), plugHeight) + plugGap/2
 	default:
 		return max(p.width(), plugHeight) + plugGap
 	}
@@ -81,7 +86,11 @@ func (b *box) measure() {
 	if b.Kind == analysis.DeviceSwitch && b.row > 0 {
 		detail = steadyDetail
 	}
-	b.width = max(textWidth(b.Name, nameLetter)+24, detail+16, span(b.sides[top])+10, span(b.sides[bottom])+10)
+	words := max(textWidth(b.Name, nameLetter)+24, detail+16)
+	if b.compact {
+		words = textWidth(b.Name, nameLetter) + 20
+	}
+	b.width = max(words, span(b.sides[top])+8, span(b.sides[bottom])+8)
 	b.height = max(boxHeight, span(b.sides[left])+8, span(b.sides[right])+8)
 }
 
@@ -156,7 +165,11 @@ func (b *box) wantedX() float64 {
 	sum, count := 0.0, 0.0
 	for _, p := range b.plugs {
 		if far := p.far.box; !far.hanging && far.row != b.row {
-			sum, count = sum+far.x, count+1
+			weight := 1.0
+			if b.compact && !b.isKin(far) {
+				weight = 0.15
+			}
+			sum, count = sum+weight*far.x, count+weight
 		}
 	}
 	if count == 0 {
@@ -216,7 +229,7 @@ func (b *box) sortPlugs() {
 }
 
 // sag is how far a wire between two boxes of one row hangs below them.
-func sag(distance float64) float64 { return min(26+math.Abs(distance)/9, 96) }
+func sag(distance float64) float64 { return min(24+math.Abs(distance)/14, 72) }
 
 // placeDown leaves more room below a row the farther its wires run sideways.
 func (l *layout) placeDown() {
@@ -230,7 +243,7 @@ func (l *layout) placeDown() {
 				if far := p.far.box; far.row == i {
 					gap = max(gap, sag(far.x-b.x))
 				} else if !far.hanging {
-					gap = max(gap, rowGap+stretch+min(math.Abs(far.x-b.x)/9, 260))
+					gap = max(gap, rowGap+stretch+min(math.Abs(far.x-b.x)/16, 260))
 				}
 			}
 		}

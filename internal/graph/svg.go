@@ -101,8 +101,13 @@ func (c *canvas) fabric(p Picture, l *layout) {
 	}
 	for _, wire := range l.wires {
 		for _, plug := range wire {
-			if plug.width() > 0 {
-				c.plug(plug.End, plug.x, plug.y, plug.width())
+			switch {
+			case plug.width() == 0:
+			case plug.box.compact:
+				c.plug(plug.End, "", plug.x, plug.y, plug.width())
+				c.tinyName(plug)
+			default:
+				c.plug(plug.End, plug.Port, plug.x, plug.y, plug.width())
 			}
 		}
 	}
@@ -147,8 +152,8 @@ func (c *canvas) box(b *box) {
 	}
 	c.printf(`<g class="node %v" data-name="%v"><title>%v</title>`, classes, b.Name, text.Printable(about))
 	c.printf(`<rect x="%v" y="%v" width="%v" height="%v" rx="%v"/>`, b.x-b.width/2, b.y-b.height/2, b.width, b.height, radius)
-	if b.hanging || b.Detail == "" {
-		c.printf(`<text class="name" x="%v" y="%v">%v</text>`, b.x, b.y+4.5, shorten(b.Name))
+	if b.hanging || b.compact || b.Detail == "" {
+		c.printf(`<text class="name" x="%v" y="%v">%v</text>`, b.x, b.y+5, shorten(b.Name))
 	} else {
 		c.printf(`<text class="name" x="%v" y="%v">%v</text>`, b.x, b.y, shorten(b.Name))
 		c.printf(`<text class="detail" x="%v" y="%v">%v</text>`, b.x, b.y+14, shorten(b.Detail))
@@ -162,7 +167,7 @@ var letterOfRole = map[stp.Role]string{
 
 // plug draws a port. A letter gives its role, and the shape its state: round and filled when it
 // forwards, round and dashed while it learns, square and hollow when it discards.
-func (c *canvas) plug(end End, x, y, width float64) {
+func (c *canvas) plug(end End, name string, x, y, width float64) {
 	radius := plugHeight / 2
 	if end.State == stp.Discarding {
 		radius = 1
@@ -171,10 +176,24 @@ func (c *canvas) plug(end End, x, y, width float64) {
 	c.printf(`<title>%v</title>`, text.Printable(end.label()))
 	c.printf(`<rect x="%v" y="%v" width="%v" height="%v" rx="%v"/>`, x-width/2, y-plugHeight/2, width, plugHeight, radius)
 	gap := 0.0
-	if end.Port != "" {
+	if name != "" {
 		gap = 3
 	}
-	c.printf(`<text x="%v" y="%v">%v<tspan dx="%v">%v</tspan></text></g>`, x, y+3.8, shorten(end.Port), gap, letterOfRole[end.Role])
+	c.printf(`<text x="%v" y="%v">%v<tspan dx="%v">%v</tspan></text></g>`, x, y+3.8, shorten(name), gap, letterOfRole[end.Role])
+}
+
+// tinyName writes the name of a compact box's port just inside the box, or above a port at its side.
+func (c *canvas) tinyName(p *plug) {
+	y := p.y - plugHeight/2 - 2
+	if p.side == top {
+		y = p.y + plugHeight/2 + 8
+	}
+	dx, _ := p.side.outward()
+	class := "tiny"
+	if p.box.Root && dx == 0 {
+		class += " on-root"
+	}
+	c.printf(`<text class="%v" x="%v" y="%v">%v</text>`, class, p.x+3*dx, y, shorten(p.Port))
 }
 
 func (c *canvas) legend() {
@@ -189,12 +208,12 @@ func (c *canvas) legend() {
 		if role == stp.RoleAlternate || role == stp.RoleBackup || role == stp.RoleDisabled {
 			end.State = stp.Discarding
 		}
-		c.plug(end, x+12, 17, 24)
+		c.plug(end, "", x+12, 17, 24)
 		caption(17, 30, string(role))
 	}
 	x = 24
 	for _, portState := range []stp.PortState{stp.Forwarding, stp.Learning, stp.Discarding} {
-		c.plug(End{State: portState}, x+12, 44, 24)
+		c.plug(End{State: portState}, "", x+12, 44, 24)
 		caption(44, 30, string(portState))
 	}
 	for _, link := range []struct {

@@ -3,6 +3,7 @@ package web
 import (
 	"time"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/state"
 )
 
@@ -35,15 +36,18 @@ type reading struct {
 	in, out rate // totals
 }
 
-func readPort(at time.Time, port *state.Port) reading {
+func readPort(sw *state.Switch, port *state.Port) reading {
 	controlIn, controlOut := port.STP.BPDUsReceived+port.LLDP.Received, port.STP.BPDUsSent+port.LLDP.Sent
 	if port.BFD != nil {
 		controlIn, controlOut = controlIn+port.BFD.Received, controlOut+port.BFD.Sent
 	}
 	total := func(t state.Traffic, control uint64) rate {
+		if sw.Kind == config.KindHub {
+			control += t.Multicast // a hub does not count the BPDUs that it repeats
+		}
 		return rate{Frames: float64(t.Frames()) - float64(control), Bits: 8 * float64(t.Octets)}
 	}
-	return reading{at, total(port.Counters.In, controlIn), total(port.Counters.Out, controlOut)}
+	return reading{sw.Time, total(port.Counters.In, controlIn), total(port.Counters.Out, controlOut)}
 }
 
 func (m *meter) measure(switches []state.Switch) map[state.Endpoint]portRates {
@@ -55,7 +59,7 @@ func (m *meter) measure(switches []state.Switch) map[state.Endpoint]portRates {
 	for i := range switches {
 		for j := range switches[i].Ports {
 			port := &switches[i].Ports[j]
-			end, now := state.Endpoint{Switch: switches[i].Name, Port: port.Name}, readPort(switches[i].Time, port)
+			end, now := state.Endpoint{Switch: switches[i].Name, Port: port.Name}, readPort(&switches[i], port)
 			m.readings[end] = now
 			if elapsed := now.time.Sub(before[end].time); port.Up && elapsed > 0 && elapsed < staleReading {
 				m.rates[end] = portRates{now.in.since(before[end].in, elapsed), now.out.since(before[end].out, elapsed)}

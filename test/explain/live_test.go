@@ -2,34 +2,32 @@ package explain
 
 import (
 	"encoding/json"
-	"errors"
-	"os/exec"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/vswitch-fabric/fabric/internal/analysis"
+	"github.com/vswitch-fabric/fabric/internal/testenv"
 	"github.com/vswitch-fabric/fabric/test/rig"
 )
 
-func wantOutput(t *testing.T, home *rig.Home, code int, command string, parts ...string) string {
+// wantOutput repeats a command until its exit code and its words are right: on a busy machine, BFD
+// may take a link down for a moment.
+func wantOutput(t *testing.T, home *rig.Home, code int, command string, parts ...string) (stdout []byte) {
 	t.Helper()
-	out, err := home.Command(strings.Fields(command)...).Output()
-	got := 0
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		got, out = exit.ExitCode(), append(out, exit.Stderr...)
-	} else {
-		must(t, err)
-	}
-	for _, part := range parts {
-		if !strings.Contains(strings.Join(strings.Fields(string(out)), " "), part) {
-			t.Errorf("%s does not print %q:\n%s", command, part, out)
+	testenv.Eventually(t, func() error {
+		var stderr strings.Builder
+		cmd := home.Command(strings.Fields(command)...)
+		cmd.Stderr = &stderr
+		stdout, _ = cmd.Output() // the exit code tells
+		words := strings.Join(strings.Fields(string(stdout)+stderr.String()), " ")
+		if cmd.ProcessState.ExitCode() != code || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(words, part) }) {
+			return fmt.Errorf("%s: want exit code %d and %q, got %v:\n%s%s", command, code, parts, cmd.ProcessState, stdout, &stderr)
 		}
-	}
-	if got != code {
-		t.Fatalf("%s exits with %d, want %d:\n%s", command, got, code, out)
-	}
-	return string(out)
+		return nil
+	})
+	return stdout
 }
 
 func paste(home *rig.Home, commands ...string) {
@@ -55,11 +53,8 @@ func TestCheckOnRealSwitches(t *testing.T) {
 		wantOutput(t, home, 0, "check --wait", "No fault in 3 switches")
 		paste(home, test.harm)
 		var findings []analysis.Finding
-		must(t, json.NewDecoder(strings.NewReader(wantOutput(t, home, 1, "check -o json"))).Decode(&findings))
+		must(t, json.Unmarshal(wantOutput(t, home, 1, "check -o json", string(test.kind)), &findings))
 		i := slices.IndexFunc(findings, func(f analysis.Finding) bool { return f.Kind == test.kind })
-		if i < 0 {
-			t.Fatalf("after %s:\n%s", test.harm, describe(findings))
-		}
 		paste(home, findings[i].Commands...)
 	}
 	paste(home, "fabricctl link down s1:p2")
@@ -78,14 +73,13 @@ func TestWhyTraceAndGraphOnRealSwitches(t *testing.T) {
 	wantOutput(t, home, 1, "trace h2 h33", `did you mean "h3"`)
 	wantOutput(t, home, 2, "why s3 --tree 1 --vlan 1", "only one of")
 	for _, format := range []string{"svg", "dot", "mermaid"} {
-		if running, simulated := home.Run("graph", "--format", format), home.Run("graph", "triangle", "--format", format); running != simulated {
-			t.Errorf("the running lab and its file give different pictures:\n%s\n%s", running, simulated)
-		}
+		simulated := home.Run("graph", "triangle", "--format", format)
+		wantOutput(t, home, 0, "graph --format "+format, strings.Join(strings.Fields(simulated), " "))
 	}
 	wantOutput(t, home, 0, "graph --format dot", `"s2" -- "s3" [taillabel="p3 designated", headlabel="p2 alternate (discarding)"`)
 
 	var explanation analysis.Explanation
-	home.JSON(&explanation, "why", "s3:p2")
+	must(t, json.Unmarshal(wantOutput(t, home, 0, "why s3:p2 -o json", "is an alternate port"), &explanation))
 	paste(home, explanation.Changes[0].Command)
 	wantOutput(t, home, 0, "check --wait")
 	wantOutput(t, home, 0, "why s3:p2", "s3:p2 is a designated port")

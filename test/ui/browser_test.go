@@ -20,7 +20,7 @@ import (
 	"github.com/vswitch-fabric/fabric/test/rig"
 )
 
-var screenshots = flag.String("screenshots", "", "save screenshots in this folder, and also start a lab of 50 switches")
+var screenshots = flag.String("screenshots", "", "save screenshots in this folder, also of some more labs")
 
 // browser is one tab with the page in it.
 type browser struct {
@@ -52,7 +52,7 @@ func open(t *testing.T, ui *exec.Cmd) browser {
 		console.Wait()
 	})
 	scale := map[bool]float64{true: 1, false: 1.5}[*screenshots == ""]
-	b.do(chromedp.EmulateViewport(1360, 820, chromedp.EmulateScale(scale)))
+	b.do(chromedp.EmulateViewport(1400, 900, chromedp.EmulateScale(scale)))
 	messages := chromedp.Console(ctx)
 	console.Go(func() {
 		for message, err := range messages {
@@ -129,6 +129,8 @@ func (b browser) screenshot(name string) {
 	if *screenshots == "" {
 		return
 	}
+	b.see("#notice[hidden]")
+	b.do(chromedp.MouseEvent("mouseMoved", 0, 0))
 	image, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
 	if err == nil {
 		err = os.WriteFile(filepath.Join(*screenshots, name+".png"), image, 0o644)

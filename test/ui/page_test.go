@@ -55,9 +55,10 @@ func TestAClickPullsALinkAndTheTreeChanges(t *testing.T) {
 	b.click(node("h2"))
 	b.click(node("h3"))
 	b.see("#panel", "h2 reaches h3 through s2 > s1 > s3")
-	if lit := b.texts("#stage .link.lit"); len(lit) != 4 || len(b.texts(link("s2:p3")+".lit")) > 0 {
-		t.Errorf("these links are lit: %q", lit)
+	for _, from := range []string{"s2:p9", "s1:p2", "s1:p3", "s3:p9"} {
+		b.see(link(from) + ".lit")
 	}
+	b.see(link("s2:p3") + ":not(.lit)")
 	b.screenshot("trace")
 
 	home.Run("node", "kill", "s1")
@@ -66,12 +67,14 @@ func TestAClickPullsALinkAndTheTreeChanges(t *testing.T) {
 	b.see(link("s1:p2") + ".down")
 	b.click("#health")
 	b.see("#panel", "s1 does not answer")
+	b.see("#events", "the switch has stopped answering")
 	b.screenshot("killed")
 }
 
 func TestTheSelectorShowsEachTree(t *testing.T) {
 	_, b := openLab(t, "mstp")
 	b.see("#scope", "MSTI 2", "VLAN 10")
+	b.see("#scope :checked", "Common tree")
 	b.choose("tree-2")
 	b.see(node("s2") + ".root")
 	b.see(port("s3:p1") + ".alternate")
@@ -121,10 +124,10 @@ func TestANeighboursWordsStayText(t *testing.T) {
 }
 
 func TestLargerLabsAreLegible(t *testing.T) {
-	labs := map[string]string{"shared-lans": "b4"}
+	generated := rig.NewHome(t).Run("lab", "generate", "random", "50", "--hosts", "6")
+	labs := map[string]string{rig.WriteFile(t, "fifty.yaml", generated): "s1"}
 	if *screenshots != "" {
-		generated := rig.NewHome(t).Run("lab", "generate", "random", "50", "--hosts", "6")
-		labs[rig.WriteFile(t, "fifty.yaml", generated)], labs["seven"] = "s1", "s2"
+		labs["shared-lans"], labs["seven"] = "b4", "s2"
 	}
 	for lab, name := range labs {
 		t.Run(strings.TrimSuffix(filepath.Base(lab), ".yaml"), func(t *testing.T) {
@@ -134,6 +137,14 @@ func TestLargerLabsAreLegible(t *testing.T) {
 			const smallest = `s => Math.min(...[...document.querySelectorAll(s)].map(e => parseFloat(getComputedStyle(e).fontSize) * e.getScreenCTM().a))`
 			if size := evaluate[float64](b, smallest, "#stage .switch .name"); size < 9 {
 				t.Errorf("names are %.1f pixels high", size)
+			}
+			const hidden = `s => {
+				const stage = document.getElementById('stage').getBoundingClientRect();
+				return [...document.querySelectorAll(s)].map(e => e.getBoundingClientRect())
+					.filter(r => r.left < stage.left || r.right > stage.right || r.top < stage.top || r.bottom > stage.bottom).length;
+			}`
+			if n := evaluate[int](b, hidden, "#stage .node"); n > 0 {
+				t.Errorf("%d nodes are out of sight", n)
 			}
 			b.screenshot(filepath.Base(t.Name()))
 		})

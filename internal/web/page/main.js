@@ -49,7 +49,7 @@ function render() {
 
   const scope = $('scope').value;
   update($('scope'), view.scopes.map(({value, label}) => el('option', {value}, label)));
-  if (view.scopes.some(({value}) => value === scope)) $('scope').value = scope;
+  $('scope').selectedIndex = Math.max(0, view.scopes.findIndex(({value}) => value === scope));
   update($('sources'), hosts.map(value => el('option', {value})));
   update($('targets'), [...hosts, 'broadcast'].map(value => el('option', {value})));
 

@@ -93,8 +93,9 @@ export function formatRate({frames, bits}) {
 // showTraffic runs dots along each busy link, in the busier direction, and writes the rate beside it.
 export function showTraffic(rates) {
   for (const link of svg.querySelectorAll('.link')) {
-    const rate = rates[link.dataset.a];
-    const busier = rate && (rate.in.frames > rate.out.frames * 1.1 ? rate.in : rate.out);
+    // The sender's count is the exact one: a receiver may not yet have told a control frame from data.
+    const forth = rates[link.dataset.a]?.out, back = rates[link.dataset.b]?.out ?? rates[link.dataset.a]?.in;
+    const busier = back?.frames > forth?.frames * 1.1 ? back : forth;
     if (!busier || busier.frames < 0.5 || !link.classList.contains('forwarding')) {
       link.querySelectorAll('.flow, .rate').forEach(element => element.remove());
       continue;
@@ -102,7 +103,7 @@ export function showTraffic(rates) {
     const wire = link.querySelector('.wire');
     const flow = link.querySelector('.flow') ?? link.appendChild(wire.cloneNode());
     const pace = busier.frames < 50 ? 'slow' : busier.frames < 5000 ? 'brisk' : 'fast';
-    flow.setAttribute('class', `flow ${pace} ${busier === rate.in ? 'back' : ''}`);
+    flow.setAttribute('class', `flow ${pace} ${busier === back ? 'back' : ''}`);
     if (wire.getTotalLength() > 60) labelOf(link, wire).textContent = formatRate(busier);
   }
 }
