@@ -6,12 +6,14 @@ import (
 	"net"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/vswitch-fabric/fabric/examples"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/testenv"
 	"github.com/vswitch-fabric/fabric/test/rig"
@@ -24,8 +26,18 @@ func openLab(t *testing.T, lab string) (*rig.Home, browser) {
 	return home, open(t, home.Command("ui"))
 }
 
+// patientTriangle is the example with a slow BFD, so that a busy machine moves nothing under the mouse.
+func patientTriangle(t *testing.T) string {
+	file, err := examples.FS.ReadFile("triangle.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	trunk := regexp.MustCompile(`- (endpoints: \["s.*\])`)
+	return rig.WriteFile(t, "triangle.yaml", trunk.ReplaceAllString(string(file), "- {$1, bfd: {interval: 200ms, multiplier: 100}}"))
+}
+
 func TestAClickPullsALinkAndTheTreeChanges(t *testing.T) {
-	home, b := openLab(t, "triangle")
+	home, b := openLab(t, patientTriangle(t))
 	b.see(node("s1") + ".root")
 	b.see(port("s3:p2")+".alternate.discarding text", "p2A")
 	b.see("#health", "healthy")
@@ -61,14 +73,14 @@ func TestAClickPullsALinkAndTheTreeChanges(t *testing.T) {
 	b.see(link("s2:p3") + ":not(.lit)")
 	b.screenshot("trace")
 
-	home.Run("node", "kill", "s1")
+	home.Run("node", "stop", "s1")
 	b.see(node("s1") + ".down")
 	b.see(node("s2") + ".root")
 	b.see(link("s1:p2") + ".down")
 	b.click("#health")
 	b.see("#panel", "s1 does not answer")
 	b.see("#events", "the switch has stopped answering")
-	b.screenshot("killed")
+	b.screenshot("stopped")
 }
 
 func TestTheSelectorShowsEachTree(t *testing.T) {
@@ -143,9 +155,12 @@ func TestLargerLabsAreLegible(t *testing.T) {
 				return [...document.querySelectorAll(s)].map(e => e.getBoundingClientRect())
 					.filter(r => r.left < stage.left || r.right > stage.right || r.top < stage.top || r.bottom > stage.bottom).length;
 			}`
-			if n := evaluate[int](b, hidden, "#stage .node"); n > 0 {
-				t.Errorf("%d nodes are out of sight", n)
-			}
+			testenv.Eventually(t, func() error {
+				if n := evaluate[int](b, hidden, "#stage .node"); n > 0 {
+					return fmt.Errorf("%d nodes are out of sight", n)
+				}
+				return nil
+			})
 			b.screenshot(filepath.Base(t.Name()))
 		})
 	}
