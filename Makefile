@@ -33,7 +33,7 @@ generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	go generate ./...
 
 bench:
-	go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v ./test/bench $(BENCHFLAGS)
+	go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v -p 1 ./internal/dataplane ./test/bench $(BENCHFLAGS)
 
 soak:
 	go test -count=1 -timeout 0 -v ./test/soak -args -duration $(or $(DURATION),10m) -switches 20 -seed $(or $(SEED),0)

@@ -101,17 +101,21 @@ func BenchmarkMillionAddresses(b *testing.B) {
 	b.ReportMetric(median(largeCosts)/median(smallCosts), "ratio")
 }
 
+// BenchmarkSingleFrame reports what a batch of one frame costs. Each round is many, so that one is enough.
 func BenchmarkSingleFrame(b *testing.B) {
+	const frames = 1_000_000
 	l := newLoad(b, 1000)
-	b.ReportAllocs()
 	for b.Loop() {
-		l.send(1)
+		for range frames {
+			l.send(1)
+		}
 	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N)/frames, "ns/op")
 }
 
-// BenchmarkFailover reports how long the control loop is held by blocking and flushing a port that
+// BenchmarkFlush reports how long the control loop is held by blocking and flushing a port that
 // has 500,000 addresses.
-func BenchmarkFailover(b *testing.B) {
+func BenchmarkFlush(b *testing.B) {
 	var held time.Duration
 	for b.Loop() {
 		l := newLoad(b, 1_000_000)

@@ -43,7 +43,7 @@ func key(vlan frame.VLAN, station int) Key {
 	return KeyOf(vlan, frame.MACFromUint64(2<<40|uint64(station)))
 }
 
-func (f *fixture) see(k Key, port int) Outcome { return f.seeLimited(k, port, 0) }
+func (f *fixture) see(k Key, port int) { f.seeLimited(k, port, 0) }
 
 func (f *fixture) seeLimited(k Key, port, limit int) Outcome {
 	return f.Learn(f.Probe(k), f.ports[port].Arrival(f.Second(time.Now())), limit)
