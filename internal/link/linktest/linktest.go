@@ -117,12 +117,12 @@ func (p *Port) ExpectCarrier(t testing.TB, want ...bool) {
 	})
 }
 
-// ControlFrames returns an untagged and a tagged frame to each end of each block of control addresses.
+// ControlFrames returns a short untagged frame and a long tagged one to the two ends of each block of control addresses.
 func ControlFrames() (frames []*frame.Frame) {
 	for _, block := range link.ControlAddresses {
 		last := block.First
 		last[5] |= ^block.LastByteMask
-		tagged := frame.New(frametest.Numbered(last, 0, 60))
+		tagged := frame.New(frametest.Numbered(last, 0, 1200))
 		tagged.PushTag(10)
 		frames = append(frames, frame.New(frametest.Numbered(block.First, 0, 60)), tagged.Clone())
 	}

@@ -20,27 +20,28 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/link/offload"
 )
 
-const (
-	// slotLen holds a frame of the usual MTU. A longer one waits in the socket's queue, and its slot
-	// keeps its place in the order.
-	slotLen = 2048
+// reserve is the room before a frame: its headroom, and a tag that the kernel has taken out.
+const reserve = frame.Headroom + frame.TagLen
 
-	// A ring is resident from the start, so these are small. Both are powers of two.
-	dataSlots    = 256
-	controlSlots = 32
+// layout is the shape of a ring, in powers of two. A frame too long for a slot waits in the socket's
+// queue, and its slot keeps its place in the order.
+type layout struct{ slots, slotLen int }
 
-	// reserve is the room before a frame: its headroom, and a tag that the kernel has taken out.
-	reserve = frame.Headroom + frame.TagLen
+// A ring is resident from the start, so these are small.
+var (
+	dataLayout    = layout{slots: 256, slotLen: 2048} // a slot holds a frame of the usual MTU
+	controlLayout = layout{slots: 512, slotLen: 256}  // PVST+ sends a short BPDU for each VLAN at once
 )
 
 // ring is a packet socket that receives into memory shared with the kernel. It uses TPACKET_V2,
 // which hands over each frame at once. Version 3 holds frames back until a block fills or times out.
 type ring struct {
+	layout
 	fd     int
 	port   link.Port
 	reader *kernel.Reader
 	memory []byte
-	next   int    // the offset of the slot to read
+	next   int    // the slot to read
 	taken  int    // slots read since overflows were last counted
 	large  []byte // takes a frame that is too long for a slot
 	intake offload.Intake
@@ -56,9 +57,10 @@ func (r *ring) open(port link.Port, isControl bool) (err error) {
 		}
 		return fmt.Errorf("open packet socket: %w", err)
 	}
-	slots, ifControl, ifData := dataSlots, uint32(0), uint32(math.MaxUint32)
+	r.layout = dataLayout
+	ifControl, ifData := uint32(0), uint32(math.MaxUint32)
 	if isControl {
-		slots, ifControl, ifData = controlSlots, ifData, ifControl
+		r.layout, ifControl, ifData = controlLayout, ifData, ifControl
 		kernel.Prioritize(r.fd)
 	}
 	kernel.GrowBuffers(r.fd)
@@ -71,7 +73,7 @@ func (r *ring) open(port link.Port, isControl bool) (err error) {
 		return err
 	}
 	_ = unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1) // does the same sooner, where the kernel has it
-	if err := r.mapRing(slots); err != nil {
+	if err := r.mapRing(); err != nil {
 		return fmt.Errorf("set up receive ring: %w", err)
 	}
 	if r.large, err = kernel.Map(reserve + offload.MaxFrameLen); err != nil {
@@ -81,7 +83,7 @@ func (r *ring) open(port link.Port, isControl bool) (err error) {
 	return err
 }
 
-func (r *ring) mapRing(slots int) (err error) {
+func (r *ring) mapRing() (err error) {
 	for _, option := range [][2]int{
 		{unix.PACKET_VERSION, unix.TPACKET_V2},
 		{unix.PACKET_VNET_HDR, 1},
@@ -92,8 +94,8 @@ func (r *ring) mapRing(slots int) (err error) {
 			return err
 		}
 	}
-	size, page := slots*slotLen, os.Getpagesize()
-	request := unix.TpacketReq{Block_size: uint32(page), Block_nr: uint32(size / page), Frame_size: slotLen, Frame_nr: uint32(slots)}
+	size, page := r.slots*r.slotLen, os.Getpagesize()
+	request := unix.TpacketReq{Block_size: uint32(page), Block_nr: uint32(size / page), Frame_size: uint32(r.slotLen), Frame_nr: uint32(r.slots)}
 	if err := unix.SetsockoptTpacketReq(r.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &request); err != nil {
 		return err
 	}
@@ -117,14 +119,14 @@ func (r *ring) boundIndex() int {
 
 // slot returns the slot that lies ahead of the next one to read by so many.
 func (r *ring) slot(ahead int) (*unix.Tpacket2Hdr, []byte) {
-	slot := r.memory[(r.next+ahead*slotLen)&(len(r.memory)-1):][:slotLen]
+	slot := r.memory[(r.next+ahead)&(r.slots-1)*r.slotLen:][:r.slotLen]
 	return (*unix.Tpacket2Hdr)(unsafe.Pointer(&slot[0])), slot
 }
 
 // read delivers one batch straight from the ring, and then gives its slots back.
 func (r *ring) read() kernel.Progress {
 	count, statuses := 0, uint32(0)
-	for limit := min(link.MaxBatch, len(r.memory)/slotLen/4); count < limit && statuses&unix.TP_STATUS_COPY == 0; count++ {
+	for limit := min(link.MaxBatch, r.slots/4); count < limit && statuses&unix.TP_STATUS_COPY == 0; count++ {
 		header, slot := r.slot(count)
 		status := atomic.LoadUint32(&header.Status)
 		if status&unix.TP_STATUS_USER == 0 {
@@ -137,12 +139,12 @@ func (r *ring) read() kernel.Progress {
 	for range count {
 		header, _ := r.slot(0)
 		atomic.StoreUint32(&header.Status, unix.TP_STATUS_KERNEL)
-		r.next = (r.next + slotLen) & (len(r.memory) - 1)
+		r.next = (r.next + 1) & (r.slots - 1)
 	}
 	header, _ := r.slot(0)
 	isDrained := atomic.LoadUint32(&header.Status)&unix.TP_STATUS_USER == 0
 	// Frames lost after the last one in the ring leave no mark, but then a ringful has been read.
-	if r.taken += count; statuses&unix.TP_STATUS_LOSING != 0 || isDrained && r.taken >= len(r.memory)/slotLen {
+	if r.taken += count; statuses&unix.TP_STATUS_LOSING != 0 || isDrained && r.taken >= r.slots {
 		r.countOverflows()
 	}
 	if isDrained {

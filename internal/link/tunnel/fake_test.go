@@ -112,12 +112,14 @@ func TestRefusedGSOFallsBackForThatPeerAlone(t *testing.T) {
 			wire := sendMixedBurst(narrow)
 			linktest.Equal(t, s.frames[narrowPeer], wire)
 			got := linktest.Offload(t, narrow.Status().Offloads, "udp-gso")
-			if got.Active != test.want.Active || !strings.HasPrefix(got.Reason, test.want.Reason) || got.Fallbacks == 0 || s.joined > 0 != test.stillJoins {
-				t.Errorf("%v: %+v, and %d joined messages", test.errno, got, s.joined)
+			if got.Active != test.want.Active || !strings.HasPrefix(got.Reason, test.want.Reason) || got.Fallbacks == 0 {
+				t.Errorf("%v: %+v", test.errno, got)
 			}
 
-			if sendMixedBurst(narrow); linktest.Offload(t, narrow.Status().Offloads, "udp-gso") != got {
-				t.Errorf("%v: the second burst fell back again", test.errno)
+			s.joined = 0
+			sendMixedBurst(narrow)
+			if again := linktest.Offload(t, narrow.Status().Offloads, "udp-gso"); again != got || s.joined > 0 != test.stillJoins {
+				t.Errorf("%v: after a second burst of %d joined messages: %+v", test.errno, s.joined, again)
 			}
 
 			sendMixedBurst(wide)
