@@ -78,7 +78,7 @@ func TestSpellingsGiveTheSameConfig(t *testing.T) {
 		{"stp: {max-age: %s}", []string{"10", "010", `"10"`, "10s", "10 S", "10000ms", "10.0"}},
 		{"fdb: {aging-time: %s}", []string{"120", "2m", "1m60s"}},
 		{"lldp: {enabled: %s}", []string{"false", "False", "no", "OFF", `"false"`}},
-		{fmt.Sprintf(port, "trunk-vlans: %s"), []string{`"10,20-22"`, `"10, 20..22"`, "[10, 20-22]", `["22", 21, 020, 10]`}},
+		{fmt.Sprintf(port, "trunk-vlans: %s"), []string{`"10,20-22"`, `"10, 20..22"`, "[10, 20-22]", `["22", 21, 020, 10.0]`}},
 		{fmt.Sprintf(port, "trunk-vlans: %s"), []string{"all", "ALL", "1-4094", "[all]"}},
 		{fmt.Sprintf(port, "trunk-vlans: %s"), []string{"none", "[]"}},
 		{fmt.Sprintf(port, "edge: %s"), []string{"true", "Yes", `"on"`}},

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -74,7 +75,7 @@ func (p *parser) readNodes(topology *yamlfile.Place, body *yamlfile.Node) bool {
 		}
 		p.add(p.readNode(place, e, inherited))
 	}
-	return topology.Spend(0)
+	return topology.Spend(0) && !p.unknownKind
 }
 
 func (p *parser) add(d *draft) {
@@ -138,9 +139,11 @@ func (p *parser) readNode(at *yamlfile.Place, e yamlfile.Entry, inherited layers
 	group := inherited.group(at, d.own)
 	d.settings = yamlfile.Overlay(inherited.defaults, group, d.own)
 	written := read(at.Holding(d.settings), d.settings, "kind", kindValue)
-	if written == "" {
-		written = KindSwitch
+	if written == "" && d.settings.Get("kind") != nil {
+		p.unknownKind = true
+		return d
 	}
+	written = cmp.Or(written, KindSwitch)
 	d.settings = yamlfile.Overlay(inherited.defaults, inherited.kinds[string(written)], group, d.own)
 	d.at, d.Kind, d.foreign = at.Holding(d.settings), written.native(), written == kindLinux
 	at.Spend(d.settings.Size())

@@ -61,6 +61,8 @@ type parser struct {
 	nodes  map[string]*draft
 	// folded holds the names of nodes by their lower case.
 	folded map[string]string
+	// unknownKind is set once a node is of no known kind, so that its keys and links cannot be judged.
+	unknownKind bool
 	// cabled holds the line of the link that uses a port.
 	cabled map[state.Endpoint]int
 	// ignored holds the keys that were passed over, by the part of the file that they stand in.

@@ -46,6 +46,17 @@ func firstDocuments(data []byte) ([]*yaml.Node, error) {
 
 var syntaxError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
 
+// slips are common causes of syntax errors, which the parser's own words do not name.
+var slips = []struct {
+	pattern *regexp.Regexp
+	message string
+}{
+	{regexp.MustCompile(`^ *\t\s*[^\s"{}[\]]`), "this line is indented with a tab; YAML needs spaces"},
+	{regexp.MustCompile(`[:-]\x{a0}`), "this line has a no-break space, as text from a web page often does; use a plain space"},
+	{regexp.MustCompile("^\\s*```"), "this line is a Markdown fence; remove it"},
+	{regexp.MustCompile(`^\s*(//|/\*)`), `a comment starts with "#" here`},
+}
+
 func syntaxProblem(err error, data []byte) *Problem {
 	match := syntaxError.FindStringSubmatch(err.Error())
 	line, _ := strconv.Atoi(match[1])
@@ -56,9 +67,15 @@ func syntaxProblem(err error, data []byte) *Problem {
 	// The search parses the file once for each halving.
 	const largestSearched = 256 << 10
 	if len(data) <= largestSearched {
-		var content []byte
-		if line, content = faultyLine(err, data); bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\t")) && data[0] != '{' {
-			return problemf(line, "this line is indented with a tab; YAML needs spaces")
+		lines := bytes.SplitAfter(data, []byte("\n"))
+		line = faultyLine(err, lines)
+		// The parser may notice a slip only on the next line.
+		for i := line; i >= max(1, line-1); i-- {
+			for _, slip := range slips {
+				if slip.pattern.Match(lines[i-1]) {
+					return problemf(i, "%s", slip.message)
+				}
+			}
 		}
 	}
 	return problemf(line, "not valid YAML: %s; check the indentation, quotes and brackets here", cause)
@@ -66,11 +83,9 @@ func syntaxProblem(err error, data []byte) *Problem {
 
 // faultyLine returns the first line with which the file has its error. The parser itself names the
 // line where the enclosing block began, which may be far above.
-func faultyLine(fault error, data []byte) (number int, content []byte) {
-	lines := bytes.SplitAfter(data, []byte("\n"))
-	i := sort.Search(len(lines)-1, func(last int) bool {
+func faultyLine(fault error, lines [][]byte) int {
+	return 1 + sort.Search(len(lines)-1, func(last int) bool {
 		_, err := firstDocuments(bytes.Join(lines[:last+1], nil))
 		return err != nil && err.Error() == fault.Error()
 	})
-	return i + 1, lines[i]
 }

@@ -65,7 +65,7 @@ func (v Value[T]) Read(at *Place, n *Node, value *T) {
 		}
 		items := make([]string, len(n.Items))
 		for i, item := range n.Items {
-			items[i] = item.Text
+			items[i] = strings.TrimSuffix(item.Text, ".0")
 		}
 		s = strings.Join(items, ",")
 	case n.Is(Null) && v.Verbatim:

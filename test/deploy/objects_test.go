@@ -15,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/runtime/serializer"
 	utilyaml "k8s.io/apimachinery/pkg/util/yaml"
 
+	"github.com/vswitch-fabric/fabric/examples"
 	"github.com/vswitch-fabric/fabric/internal/lab/render"
 	"github.com/vswitch-fabric/fabric/internal/topology"
 )
@@ -30,11 +31,8 @@ func parseLab(t *testing.T, file string) *topology.Lab {
 
 func example(t *testing.T, name string) *topology.Lab {
 	t.Helper()
-	lab, err := topology.Load(name)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return lab
+	file, _ := examples.Read(name)
+	return parseLab(t, string(file))
 }
 
 func kubernetes(t *testing.T, lab *topology.Lab, options render.Options) render.Result {
