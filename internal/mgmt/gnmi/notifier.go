@@ -1,6 +1,7 @@
 package gnmi
 
 import (
+	"runtime"
 	"slices"
 	"time"
 
@@ -13,12 +14,22 @@ import (
 // and values, that keeps it well under gRPC's default limit of 4 MiB.
 const MaxNotificationPaths = 512
 
+// turns lets only a few subscriptions compute at a time. Go has no priorities, so the control loop
+// would otherwise queue behind all that one change has woken.
+type turns chan struct{}
+
+func newTurns() turns { return make(turns, max(2, runtime.GOMAXPROCS(0)/2)) }
+
+func (t turns) take() { t <- struct{}{} }
+func (t turns) give() { <-t }
+
 // notifier sends what a walk finds. The leaves of one list entry share a notification, with the
 // entry as its prefix, because Telegraf names its metrics by the prefix.
 type notifier struct {
 	stream   pb.GNMI_SubscribeServer
 	target   string
 	encoding pb.Encoding
+	turns    turns
 
 	// These describe the walk in progress.
 	origin     string
@@ -73,6 +84,9 @@ func (n *notifier) flush() error {
 	}
 	response := &pb.SubscribeResponse{Response: &pb.SubscribeResponse_Update{Update: n.pending}}
 	n.pending = nil
+	// Send blocks for as long as the client likes.
+	n.turns.give()
+	defer n.turns.take()
 	return n.stream.Send(response)
 }
 
@@ -82,6 +96,8 @@ func (n *notifier) sync() error {
 
 // walk runs w over one place in the schema, and sends all that it found.
 func (n *notifier) walk(w model.Walk, q query, target model.Path, old *model.View, now view) error {
+	n.turns.take()
+	defer n.turns.give()
 	n.origin, n.time, w.Sink = q.whole.GetOrigin(), now.taken, n
 	if err := w.Run(target, old, now.View); err != nil {
 		return err

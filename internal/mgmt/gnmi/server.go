@@ -58,6 +58,7 @@ type Server struct {
 	views  views
 	news   news
 
+	turns        turns
 	tableGets    chan struct{}
 	streams      atomic.Int64
 	knownEntries atomic.Int64
@@ -65,7 +66,10 @@ type Server struct {
 
 // New returns a server that reads bridge, and changes it through store.
 func New(bridge Bridge, store *running.Store) *Server {
-	return &Server{bridge: bridge, store: store, views: views{bridge: bridge}, news: news{bridge: bridge}, tableGets: make(chan struct{}, MaxTableGets)}
+	return &Server{
+		bridge: bridge, store: store, views: views{bridge: bridge}, news: news{bridge: bridge},
+		turns: newTurns(), tableGets: make(chan struct{}, MaxTableGets),
+	}
 }
 
 // Capabilities implements gNMI 3.2.

@@ -44,7 +44,8 @@ func (s *Server) Subscribe(stream pb.GNMI_SubscribeServer) error {
 	if err != nil {
 		return err
 	}
-	c := &call{Server: s, reading: r, list: list, out: notifier{stream: stream, target: list.GetPrefix().GetTarget(), encoding: r.encoding}}
+	out := notifier{stream: stream, target: list.GetPrefix().GetTarget(), encoding: r.encoding, turns: s.turns}
+	c := &call{Server: s, reading: r, list: list, out: out}
 	switch list.GetMode() {
 	case pb.SubscriptionList_ONCE:
 		return c.once(stream.Context())
