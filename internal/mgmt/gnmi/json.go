@@ -29,9 +29,9 @@ func (t *jsonTree) finish() []byte {
 	for len(t.open) > t.level {
 		t.end()
 	}
-	text := append(t.text, '}')
+	text := t.text
 	t.text = nil
-	return text
+	return append(text, '}')
 }
 
 func (t *jsonTree) add(leaf model.Path, value model.Value) {

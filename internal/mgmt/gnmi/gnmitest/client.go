@@ -74,7 +74,7 @@ func (l Leaves) Apply(n *pb.Notification) {
 
 // TryGet sends a GetRequest in text form.
 func (c Client) TryGet(request string) (Leaves, error) {
-	response, err := c.GNMIClient.Get(c.Context(), Message(&pb.GetRequest{}, request))
+	response, err := c.Get(c.Context(), Message(&pb.GetRequest{}, request))
 	leaves := Leaves{}
 	for _, n := range response.GetNotification() {
 		leaves.Apply(n)
@@ -129,7 +129,7 @@ func Delete(path string) string { return "delete «" + path + "» " }
 
 // TrySet sends a SetRequest in text form.
 func (c Client) TrySet(request string) error {
-	_, err := c.GNMIClient.Set(c.Context(), Message(&pb.SetRequest{}, request))
+	_, err := c.Set(c.Context(), Message(&pb.SetRequest{}, request))
 	return err
 }
 
@@ -151,7 +151,7 @@ type Stream struct {
 // Open sends a SubscribeRequest in text form.
 func (c Client) Open(request string) *Stream {
 	c.T.Helper()
-	call, err := c.GNMIClient.Subscribe(c.Context())
+	call, err := c.Subscribe(c.Context())
 	if err != nil {
 		c.T.Fatal(err)
 	}
