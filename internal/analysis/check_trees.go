@@ -177,13 +177,14 @@ func (c *checker) wrongTrees() {
 		d := byTree[id][0]
 		f := Finding{Severity: Fault, Kind: WrongTree, Mend: c.waitOrMend()}
 		for _, each := range byTree[id] {
-			f.Places = append(f.Places, place(state.Endpoint{Switch: each.Switch, Port: each.Port}))
+			if at := place(state.Endpoint{Switch: each.Switch, Port: each.Port}); !slices.Contains(f.Places, at) {
+				f.Places = append(f.Places, at)
+			}
 		}
 		f.Message = fmt.Sprintf("On %s%s, %s is %s, where the reference solver has %s.", f.Places[0], inTree(c.Switch(d.Switch), id), d.What, d.Got, d.Want)
 		if more := len(byTree[id]) - 1; more > 0 {
 			f.Message += fmt.Sprintf(" The tree has %s.", text.Count(more, "more difference"))
 		}
-		f.Places = slices.Compact(f.Places)
 		c.add(f)
 	}
 }

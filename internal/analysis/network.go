@@ -132,13 +132,21 @@ func (w *network) attach(m *member, l *lan) {
 		l.legacy = true
 	}
 	l.served = l.served || m.live.Role == stp.RoleDesignated
-	heard := m.live.Designated
-	if w.isForeign == nil || heard.BridgeID == 0 || m.live.Role == stp.RoleDesignated || !w.isForeign(m.endpoint(), heard.BridgeID) {
+	if w.isForeign != nil && m.live.Role != stp.RoleDesignated && m.live.Designated.BridgeID != 0 && w.isForeign(m.endpoint(), m.live.Designated.BridgeID) {
+		l.hearForeign(m)
+	}
+}
+
+// hearForeign takes the LAN's foreign offer from the port that decodes the most of it: one in the
+// sender's region, which then has the same regional root, or else one that runs MSTP.
+func (l *lan) hearForeign(m *member) {
+	region := m.node.region()
+	if l.foreign != nil && (l.foreign.region != nil || region == nil) {
 		return
 	}
-	l.foreign = &offer{route: route{best: liveVector(m.node, heard)}}
-	if !m.port.STP.Boundary {
-		l.foreign.region = m.node.region()
+	l.foreign = &offer{route: route{best: liveVector(m.node, m.live.Designated)}}
+	if m.live.Designated.RegionalRootID == m.node.tree.RegionalRootID {
+		l.foreign.region = region
 	}
 }
 

@@ -67,8 +67,7 @@ func (s *Survey) resolve(ctx context.Context, switches Switches, word string, vl
 		return party{name: ip.Unmap().String(), mac: groupMAC(ip.Unmap()), group: ip.Unmap()}, nil
 	}
 	if end, err := state.ParseEndpoint(word); err == nil && !ip.IsValid() {
-		_, err = s.findPort(end)
-		return party{name: word, mac: frame.DeriveMAC("trace " + word), at: end}, err
+		return party{name: word, mac: frame.DeriveMAC("trace " + word), at: end}, s.checkPort(end)
 	}
 	return party{}, state.Refuse(state.ErrNotFound, fmt.Errorf("%q is no host, MAC address or SWITCH:PORT; %s", word, text.Suggest(word, hosts)))
 }

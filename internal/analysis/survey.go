@@ -118,20 +118,17 @@ func (s *Survey) find(name string) (*state.Switch, error) {
 	return nil, state.Refuse(state.ErrNotFound, fmt.Errorf("no switch named %q answers; %s", name, text.Suggest(name, names)))
 }
 
-// findPort is Port, with an error for people.
-func (s *Survey) findPort(end state.Endpoint) (*state.Port, error) {
+// checkPort returns an error for people unless the port exists.
+func (s *Survey) checkPort(end state.Endpoint) error {
 	sw, err := s.find(end.Switch)
-	if err != nil {
-		return nil, err
-	}
-	if port := s.Port(end); port != nil {
-		return port, nil
+	if err != nil || s.Port(end) != nil {
+		return err
 	}
 	var names []string
 	for i := range sw.Ports {
 		names = append(names, sw.Ports[i].Name)
 	}
-	return nil, state.Refuse(state.ErrNotFound, fmt.Errorf("%s has no port %q; %s", sw.Name, end.Port, text.Suggest(end.Port, names)))
+	return state.Refuse(state.ErrNotFound, fmt.Errorf("%s has no port %q; %s", sw.Name, end.Port, text.Suggest(end.Port, names)))
 }
 
 // eachPort yields every port of every switch and hub.

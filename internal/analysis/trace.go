@@ -88,7 +88,7 @@ func (s *Survey) Trace(ctx context.Context, switches Switches, probe Probe) (Pat
 	}
 	t.Path = Path{From: t.from.name, To: t.to.name, Source: t.from.mac, Destination: t.to.mac, Reached: []string{}}
 	t.arrive(arrival{t.from.at, s.tagFor(t.from, probe.VLAN)}, -1, 0)
-	for i := 0; i < len(t.Hops); i++ {
+	for i := 0; i != len(t.Hops); i++ { // the hops grow as they are followed
 		if i == MaxHops {
 			return Path{}, state.Refuse(state.ErrLimit, fmt.Errorf("the frame's copies make more than %d hops", MaxHops))
 		}

@@ -52,7 +52,7 @@ type explainer struct {
 func (s *Survey) Why(at state.Endpoint, scope Scope) (Explanation, error) {
 	sw, err := s.find(at.Switch)
 	if err == nil && at.Port != "" {
-		_, err = s.findPort(at)
+		err = s.checkPort(at)
 	}
 	if err != nil {
 		return Explanation{}, err

@@ -61,7 +61,7 @@ func TestNothingOverlapsAndTheRootIsOnTop(t *testing.T) {
 			}
 			for _, p := range b.plugs {
 				if p.width() > 0 {
-					all = append(all, rectangle{p.Endpoint.String(), b.Name, p.x, p.y, p.width(), plugHeight})
+					all = append(all, rectangle{p.String(), b.Name, p.x, p.y, p.width(), plugHeight})
 				}
 			}
 		}

@@ -139,7 +139,7 @@ func newLink(survey *analysis.Survey, scope analysis.Scope, cable analysis.Cable
 func (l Link) String() string {
 	var ends []string
 	for _, end := range l.Ends {
-		words := strings.TrimSuffix(end.Endpoint.String(), ":")
+		words := strings.TrimSuffix(end.String(), ":")
 		if end.Role != "" {
 			words += fmt.Sprintf(" (%s, %s, cost %d)", end.Role, end.State, end.Cost)
 		}
