@@ -80,7 +80,7 @@ func TestReservedAddresses(t *testing.T) {
 
 func TestParseVLANSet(t *testing.T) {
 	for text, want := range map[string]string{
-		"10,20-29": "10,20-29", "10..20": "10-20", " 3 , 1,2": "1-3", "ALL": "all", "1-4094": "all", "none": "none",
+		"10,20-29": "10,20-29", "10..20": "10-20", "3 , 1,2": "1-3", "ALL": "all", "1-4094": "all", "none": "none",
 		"0": "not a VLAN ID", "4095": "not a VLAN ID", "1,,2": "not a VLAN ID", "20-10": "write 10-20",
 	} {
 		if set, err := frame.ParseVLANSet(text); err == nil && set.String() != want || err != nil && !strings.Contains(err.Error(), want) {

@@ -83,9 +83,12 @@ func (r *tcpRun) same(next []byte, from, to int) bool {
 	return bytes.Equal(next[from:to], r.first[from:to])
 }
 
+// isIntact reports whether the segment's checksums are those that cutting would give it. That
+// leaves out 0xffff, which passes for zero.
 func (r *tcpRun) isIntact(segment []byte) bool {
-	if !r.packet.isV6 && Sum(segment[r.packet.start:r.packet.transport], 0) != 0xffff {
+	if ip := segment[r.packet.start:r.packet.transport]; !r.packet.isV6 && (Sum(ip, 0) != 0xffff || get16(ip, 10) == 0xffff) {
 		return false
 	}
-	return Sum(segment[r.packet.transport:], r.packet.pseudoHeaderSum(segment)) == 0xffff
+	return get16(segment, r.packet.transport+tcpChecksumOffset) != 0xffff &&
+		Sum(segment[r.packet.transport:], r.packet.pseudoHeaderSum(segment)) == 0xffff
 }

@@ -78,6 +78,16 @@ func TestMergeHidesNoDifference(t *testing.T) {
 	}
 }
 
+func TestMergeKeepsTheOtherSpellingOfAZeroChecksum(t *testing.T) {
+	wire := frametest.Flow{}.Segments(make([]byte, 20), 10)
+	checksum, payload := wire[1][50:52], wire[1][66:]
+	copy(payload, checksum) // which makes the right checksum zero
+	copy(checksum, []byte{0xff, 0xff})
+	if !sameFrames(finish(mergeAll(frametest.Frames(wire...))...), wire) {
+		t.Error("merging changed the checksum")
+	}
+}
+
 func FuzzMerge(f *testing.F) {
 	for _, flow := range []frametest.Flow{{}, {IPv6: true, Tagged: true}} {
 		wire := flow.Segments(frametest.Noise(1, 25), 10)
