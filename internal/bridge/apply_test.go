@@ -112,8 +112,8 @@ func TestProtocolChangesWhileRunning(t *testing.T) {
 			t.Errorf("%s: mode %s, region %v, pings %+v", mode, got.Mode, got.Region, *pings)
 		}
 	}
-	if pings.duplicates > 0 || s3.count(state.EventPortDown) > 0 {
-		t.Errorf("%d duplicates, %d link-downs", pings.duplicates, s3.count(state.EventPortDown))
+	if pings.duplicates > 0 || s3.downs() > 0 {
+		t.Errorf("%d duplicates, %d link-downs", pings.duplicates, s3.downs())
 	}
 }
 
@@ -145,7 +145,7 @@ func TestHubRepeatsBPDUsAndKeepsBFDToItself(t *testing.T) {
 	if got := hub.State(); !slices.Equal(heard, []string{"s2:p1", "s2:p2"}) || len(got.Trees) > 0 || got.FDB.Dynamic > 0 {
 		t.Errorf("s1 hears %v; the hub has the trees %v and the FDB %+v", heard, got.Trees, got.FDB)
 	}
-	if s1.port("p1").BFD.RemoteDiscriminator != hub.port("p1").BFD.LocalDiscriminator || s1.count(state.EventPortDown) > 0 {
+	if s1.port("p1").BFD.RemoteDiscriminator != hub.port("p1").BFD.LocalDiscriminator || s1.downs() > 0 {
 		t.Error("the session of s1 is not with the hub alone")
 	}
 }

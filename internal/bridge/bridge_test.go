@@ -54,7 +54,7 @@ ports:
 		return ports
 	}
 	s.wire("p1").deliver(broadcastFrom(frame.MAC{2, 1}))
-	if got := forwards(); got != "p3" || s.drops("p1", drop.NotForwarding) != 1 {
+	if got := forwards(); got != "p3" || s.port("p1").Counters.Drops[drop.NotForwarding] != 1 {
 		t.Errorf("at the start %q forward", got)
 	}
 	if n.run(4 * time.Second); forwards() != "p2p3" {
@@ -250,7 +250,7 @@ func TestFrameUnderWayAsTheTreeChangesDoesNotComeHome(t *testing.T) {
 	// The frame has waited at s2 for the whole handshake, and now goes on through s1.
 	s2.wire("p2").deliver(broadcastFrom(station))
 	n.run(atOnce)
-	if entry, _ := s3.FDB().Get(frame.DefaultVLAN, station); entry.Port != "p5" || s3.drops("p1", drop.Echo) != 1 {
+	if entry, _ := s3.FDB().Get(frame.DefaultVLAN, station); entry.Port != "p5" || s3.port("p1").Counters.Drops[drop.Echo] != 1 {
 		t.Errorf("s3 has the station at %q, and these drops: %v", entry.Port, s3.port("p1").Counters.Drops)
 	}
 }

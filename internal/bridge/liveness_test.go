@@ -48,8 +48,8 @@ func TestPortFollowsItsPeer(t *testing.T) {
 	s2.Close()
 	n.run(atOnce)
 	s1.expectDown("p1", state.DownPeer)
-	if p := s1.port("p1"); p.Transitions != 6 || p.BFD.Downs != 3 || s1.count(state.EventPortDown) != 3 {
-		t.Errorf("%d transitions, %d BFD downs and %d events, want 6, 3 and 3", p.Transitions, p.BFD.Downs, s1.count(state.EventPortDown))
+	if p := s1.port("p1"); p.Transitions != 6 || p.BFD.Downs != 3 || s1.downs() != 3 {
+		t.Errorf("%d transitions, %d BFD downs and %d events, want 6, 3 and 3", p.Transitions, p.BFD.Downs, s1.downs())
 	}
 }
 
@@ -136,7 +136,7 @@ func TestStallOfTheWholeMachineTakesNoLinkDown(t *testing.T) {
 		s2.step()
 		n.run(time.Second)
 	}
-	if downs := s1.count(state.EventPortDown) + s2.count(state.EventPortDown); downs > 0 {
+	if downs := s1.downs() + s2.downs(); downs > 0 {
 		t.Errorf("%d false link-downs", downs)
 	}
 }
@@ -149,8 +149,8 @@ func TestIdleSwitchWakesOnceAnIntervalForAllPorts(t *testing.T) {
 	s1.steps = 0
 	n.run(time.Minute)
 	// BFD alone needs 686 steps a minute at the mean jitter. The rest are for BPDUs and LLDP.
-	if s1.steps > 1000 || s1.count(state.EventPortDown) > 0 {
-		t.Errorf("%d steps in a minute, and %d ports went down", s1.steps, s1.count(state.EventPortDown))
+	if s1.steps > 1000 || s1.downs() > 0 {
+		t.Errorf("%d steps in a minute, and %d ports went down", s1.steps, s1.downs())
 	}
 }
 
@@ -174,7 +174,7 @@ func TestFloodOfOneProtocolStarvesNoOther(t *testing.T) {
 	s1.step()
 
 	s1.expectRole("p1", stp.RoleRoot, stp.Forwarding)
-	if bad, over := s1.drops("p1", drop.BadControl), s1.drops("p1", drop.ControlOverload); bad > MaxQueuedControl || bad+over != flood {
+	if bad, over := s1.port("p1").Counters.Drops[drop.BadControl], s1.port("p1").Counters.Drops[drop.ControlOverload]; bad > MaxQueuedControl || bad+over != flood {
 		t.Errorf("of %d frames, %d count as bad and %d as overload", flood, bad, over)
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
-	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
@@ -181,19 +180,15 @@ func (s *node) change(edit func(*config.Switch)) {
 
 func (s *node) port(name string) *state.Port { return new(s.State()).Port(name) }
 
-func (s *node) drops(port string, reason drop.Reason) uint64 {
-	return s.port(port).Counters.Drops[reason]
-}
-
 func (s *node) wire(name string) *wireEnd {
 	p, err := s.portByName(name)
 	s.must(err)
 	return p.device.link.(*wireEnd)
 }
 
-func (s *node) count(kind state.EventKind) (n int) {
+func (s *node) downs() (n int) {
 	for _, event := range s.events {
-		if event.Kind == kind {
+		if event.Kind == state.EventPortDown {
 			n++
 		}
 	}

@@ -79,10 +79,10 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// awaitPings waits until h1 gets five replies in a row from target. A duplicate fails the test.
-func awaitPings(t *testing.T, d *rig.Daemon, target string) {
+// awaitPings waits until h1 gets five replies in a row from the peer. A duplicate fails the test.
+func awaitPings(t *testing.T, d *rig.Daemon) {
 	t.Helper()
-	request := state.Ping{Host: "h1", Target: netip.MustParseAddr(target), Count: 5, Interval: 10 * time.Millisecond}
+	request := state.Ping{Host: "h1", Target: netip.MustParseAddr(peerHostIP), Count: 5, Interval: 10 * time.Millisecond}
 	testenv.Eventually(t, func() error {
 		replies := 0
 		must(t, d.Client.Ping(t.Context(), request, func(echo state.Echo) {

@@ -43,7 +43,7 @@ func TestLoopWithALinuxBridgeBlocksOnePort(t *testing.T) {
 					expect("the protocol of p1", s.Port("p1").STP.Protocol, stp.ModeSTP),
 				)
 			})
-			awaitPings(t, s1, peerHostIP)
+			awaitPings(t, s1)
 			capture.stop()
 			capture.expectCleanly("vxlan", "stp", "lldp", "arp", "icmp")
 		})

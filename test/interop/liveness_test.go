@@ -55,7 +55,7 @@ ports:
 	must(t, s1.Client.SetCable(t.Context(), "p1", link.CutOut))
 	await(s1, state.DownPeer, up)
 	await(s2, state.DownBFD, up)
-	awaitPings(t, s1, peerHostIP)
+	awaitPings(t, s1)
 	must(t, s1.Client.SetCable(t.Context(), "p1", link.Plugged))
 	await(s1, up, up)
 

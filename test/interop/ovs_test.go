@@ -72,7 +72,7 @@ func TestRSTPAgreesWithOpenVSwitch(t *testing.T) {
 					expect("the ports of Open vSwitch", ovsPorts(ovs), c.theirs),
 				)
 			})
-			awaitPings(t, s1, peerHostIP)
+			awaitPings(t, s1)
 			capture.stop()
 			capture.expectCleanly("vxlan", "stp", "lldp", "icmp")
 			expectHandshake(t, capture, c.rootIP)
@@ -120,7 +120,7 @@ func TestBFDComesUpWithOpenVSwitch(t *testing.T) {
 				expect("the ports of Open vSwitch", ovsPorts(ovs), theirPorts),
 			)
 		})
-		awaitPings(t, s1, peerHostIP)
+		awaitPings(t, s1)
 	}
 	const (
 		healthy    = "p1=root/forwarding p2=alternate/discarding"
