@@ -119,10 +119,10 @@ func TestRenamedRegionGetsANewRegionalRootWithNoLoop(t *testing.T) {
 		var sent uint64
 		f.OnEvent = func(state.Event) { took, sent = f.Elapsed()-renamedAt, f.BPDUs()-sentBefore }
 		f.must(f.Apply("s1", func(cfg *config.Switch) { cfg.STP.Region.Name = "renamed" }))
-		f.broadcastFor(8*time.Second, "h3", vlan)
+		f.broadcastFor(8*time.Second, "h4", vlan)
 		f.settle()
 		f.must(watch.failure())
-		f.expectNoLoopedFrame("h3")
+		f.expectNoLoopedFrame("h4")
 		t.Logf("settled in %v with %d BPDUs; h2 got %d of 8000 broadcasts", took, sent, len(f.received["h2"]))
 
 		for _, facing := range []string{"s2:p1", "s3:p3", "s4:p2"} {

@@ -25,8 +25,6 @@ const (
 	// relayedVLAN: one switch on the loop runs a Rapid PVST+ tree for the VLAN, and another does not
 	// speak that protocol. The second opens its ports by a tree that the first does not obey.
 	relayedVLAN loopClass = "relayed VLAN"
-	// crossedAgreements: both ends of one cable are designated, each on the other's outdated agreement.
-	crossedAgreements loopClass = "crossed agreements"
 	// unexplained is every other loop, and a bug.
 	unexplained loopClass = "unexplained"
 )
@@ -34,11 +32,9 @@ const (
 func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, segments []analysis.Segment) loopClass {
 	solution := analysis.Solve(switches, segments)
 	var ownTree, relays, lostRoot bool
-	designated := make([]bool, len(loop))
 	forwards, backwards := true, true
 	for i := 0; i < len(loop); i += 2 {
-		previous := (i + len(loop) - 1) % len(loop)
-		out, in := loop[i], loop[previous]
+		out, in := loop[i], loop[(i+len(loop)-1)%len(loop)]
 		sw := &switches[slices.IndexFunc(switches, func(sw state.Switch) bool { return sw.Name == out.Switch })]
 		if sw.Kind == config.KindHub {
 			continue
@@ -50,7 +46,6 @@ func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, s
 		ownTree = ownTree || sw.Mode == stp.ModeRapidPVST && tree.ID != stp.TreeID(frame.DefaultVLAN)
 		relays = relays || sw.Mode != stp.ModeRapidPVST
 		forwards, backwards = forwards && tree.RootPort == out.Port, backwards && tree.RootPort == in.Port
-		designated[i], designated[previous] = tree.Port(out.Port).Role == stp.RoleDesignated, tree.Port(in.Port).Role == stp.RoleDesignated
 		reachable, _ := solution.Tree(sw.Name, tree.ID)
 		lostRoot = lostRoot || tree.RootID < reachable.RootID
 	}
@@ -59,13 +54,9 @@ func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, s
 		return relayedVLAN
 	case lostRoot && (forwards || backwards):
 		return countToInfinity
+	default:
+		return unexplained
 	}
-	for cable := range slices.Chunk(designated, 2) {
-		if cable[0] && cable[1] {
-			return crossedAgreements
-		}
-	}
-	return unexplained
 }
 
 // episode is one loop, from when it closed to when it opened.
@@ -140,8 +131,8 @@ func (t tally) add(w *loopWatch) {
 }
 
 func (t tally) String() string {
-	return fmt.Sprintf("looped: %s %v, %s %v, %s %v, %s %v", countToInfinity, t[countToInfinity],
-		crossedAgreements, t[crossedAgreements], relayedVLAN, t[relayedVLAN], unexplained, t[unexplained])
+	return fmt.Sprintf("looped: %s %v, %s %v, %s %v", countToInfinity, t[countToInfinity],
+		relayedVLAN, t[relayedVLAN], unexplained, t[unexplained])
 }
 
 // durations sums up one measurement of many cases.

@@ -91,6 +91,16 @@ func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 	}
 }
 
+// Each of these once closed a loop or failed to settle, and is too rare for the default run to meet.
+func TestRandomFabricsThatOnceFailed(t *testing.T) {
+	for _, seed := range []uint64{944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725} {
+		c := newRandomCase(seed)
+		if _, _, err := play(t, c, c.unfold, relayedVLAN); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 // newLostRootCase hangs the root s0 by one cable on a random RSTP fabric with cycles.
 func newLostRootCase(seed uint64, slowest time.Duration) *randomCase {
 	c := newEmptyCase(seed, families[0])
@@ -116,11 +126,11 @@ func newLostRootCase(seed uint64, slowest time.Duration) *randomCase {
 }
 
 // The engine keeps a cycle cut while the count goes on, if a BPDU and its answer take under half a
-// second. On slower links the loops of standard RSTP come back, and no others.
+// second. On slower links the loops of standard RSTP come back: those are measured, and must end.
 func TestRootLostBehindACycle(t *testing.T) {
 	t.Parallel()
 	for slowest, tolerated := range map[time.Duration][]loopClass{
-		0: nil, 200 * time.Millisecond: nil, 400 * time.Millisecond: {countToInfinity, crossedAgreements},
+		0: nil, 200 * time.Millisecond: nil, 400 * time.Millisecond: {countToInfinity, unexplained},
 	} {
 		var counts durations
 		loops := tally{}

@@ -158,3 +158,22 @@ func TestNothingChangesAfterSettle(t *testing.T) {
 		f.Run(10 * time.Second)
 	}
 }
+
+func TestRingBeyondMaxAgeSplitsAndDoesNotLoop(t *testing.T) {
+	file, err := topology.Generate(topology.Blueprint{Shape: "ring", Size: []int{20}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	f := start(t, parse(t, string(file)), withoutBFD, func(cfg *config.Switch) { cfg.STP.MaxAge = 6 * time.Second })
+	watch := watchLoops(f.Sim, frame.DefaultVLAN)
+	f.Run(5 * time.Minute)
+	f.must(watch.failure())
+	roots, disputed := map[stp.BridgeID]bool{}, false
+	for _, sw := range f.Snapshot() {
+		roots[sw.Trees[0].RootID] = true
+		disputed = disputed || slices.ContainsFunc(sw.Trees[0].Ports, func(p state.TreePort) bool { return p.Disputed })
+	}
+	if len(roots) < 2 || !disputed {
+		t.Errorf("the roots are %v, and a port is disputed: %v", roots, disputed)
+	}
+}

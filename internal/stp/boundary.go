@@ -3,11 +3,12 @@ package stp
 // What ties the MSTIs to the CIST (13.12, 13.16).
 //
 // A region must look like one bridge in every MSTI. The standard has a bridge wait for agreements
-// before it opens a master port, which leaves gaps while news of a regional root spreads. We keep two
+// before it opens a master port, which leaves gaps while news of a regional root spreads. We keep three
 // stricter rules:
 //
 //   - On a link out of the region, an MSTI forwards only while the CIST does.
 //   - On a link within it, an MSTI forwards only while both ends leave the region by the same path.
+//   - A shared LAN may be both at once. An MSTI forwards on it only while its CIST designated port does.
 //
 // So the bridges that an MSTI joins have one regional root, and at most one master port.
 
@@ -32,6 +33,19 @@ func (v Vector) sameWayOut(other Vector) bool {
 // astray reports whether the designated bridge of an MSTI's root port leaves the region another way.
 func (x *treePort) astray() bool {
 	return !x.tree.isCIST() && !x.senderPath.sameWayOut(x.tree.bridge.cist().rootPriority)
+}
+
+// awaitsLAN reports whether this is an MSTI on a shared LAN that the CIST has not opened.
+func (x *treePort) awaitsLAN() bool {
+	p, cist := x.port, x.port.cist()
+	switch {
+	case x == cist || p.pointToPoint():
+		return false
+	case cist.role == RoleDesignated:
+		return !cist.forward
+	default:
+		return !p.designatedForwards
+	}
 }
 
 // followCIST brings the MSTIs into line with a new selection in the CIST.

@@ -245,3 +245,22 @@ func TestSecondChangeIsAnnouncedAtOnce(t *testing.T) {
 		t.Error("the root did not flush while the first change was still being announced")
 	}
 }
+
+func TestPortsWithoutAnAgreementAreCutBeforeOneIsGiven(t *testing.T) {
+	n := newNetwork(t, settings(2, stp.ModeRSTP, 3), settings(3, stp.ModeSTP, 1), settings(4, stp.ModeRSTP, 1))
+	upstream, legacy, rapid := end{1, 1}, end{1, 2}, end{1, 3}
+	n.connect(legacy, end{2, 1})
+	n.connect(rapid, end{3, 1})
+	n.run(time.Minute)
+	n.expect(legacy, 0, stp.RoleDesignated, stp.Forwarding)
+	n.setUp(true, upstream)
+	n.inject(upstream, hello(stp.NewBridgeID(0, 0, address(1)), stp.FlagProposal).Encode(address(1), 0))
+	n.run(0)
+	n.expect(legacy, 0, stp.RoleDesignated, stp.Discarding)
+	if got := n.treePort(rapid, 0); got.State != stp.Forwarding || got.ForwardTransitions != 1 {
+		t.Errorf("the port that had an agreement was cut too: %+v", got)
+	}
+	if sent := n.bpdus(upstream); len(sent) != 1 || sent[0].Flags&stp.FlagAgreement == 0 {
+		t.Errorf("the root port sent %v, want one agreement", sent)
+	}
+}

@@ -70,9 +70,10 @@ type port struct {
 	sendRSTP    bool
 	heardRSTP   bool // since the port came up
 
-	rcvdInternal bool // the last BPDU came from this region
-	infoInternal bool // so did the CIST information that the port holds
-	boundary     bool // a neighbour is known to be outside the region
+	rcvdInternal       bool // the last BPDU came from this region
+	infoInternal       bool // so did the CIST information that the port holds
+	designatedForwards bool // says the sender of that information
+	boundary           bool // a neighbour is known to be outside the region
 
 	newInfo   bool
 	repeatTC  bool // like newInfo, but it gives way when the hold count runs low

@@ -101,7 +101,7 @@ func (x *treePort) superiorDesignated(m, cist *message) {
 
 func (x *treePort) repeatedDesignated(m, cist *message) {
 	if x.tree.isCIST() {
-		x.port.infoInternal = x.port.rcvdInternal
+		x.port.infoInternal, x.port.designatedForwards = x.port.rcvdInternal, m.flags.has(FlagForwarding)
 	}
 	x.sender, x.senderPath = m.source, cist.priority
 	x.rcvdInfoWhile = x.tree.bridge.after(3 * cist.times.HelloTime)

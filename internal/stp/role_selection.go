@@ -9,11 +9,16 @@ func (t *tree) selectRoles() {
 	oldPriority, oldPort := t.rootPriority, t.rootPort
 	t.selectRoot()
 	for _, x := range t.ports {
+		before := x.designatedPriority
 		x.designatedPriority = t.rootPriority
 		x.designatedPriority.BridgeID, x.designatedPriority.PortID = t.bridgeID, x.id
 		if t.isCIST() && !x.port.sendRSTP {
 			// A configuration BPDU has room for neither, and the port must compare what the LAN hears.
 			x.designatedPriority.RegionalRootID, x.designatedPriority.InternalCost = t.bridgeID, 0
+		}
+		if before.betterThan(x.designatedPriority) {
+			// An agreement says that no bridge behind us holds anything better than it shows.
+			x.agree = false
 		}
 		x.selectRole()
 		if x.updtInfo {

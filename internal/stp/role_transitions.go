@@ -40,6 +40,8 @@ func (x *treePort) changeRole() {
 	}
 	facedRoot := x.role == RoleRoot || x.role == RoleMaster
 	x.role = x.selectedRole
+	// At a boundary an MSTI changes its role with no change of information, which would do this.
+	x.agreed = x.agreed && x.role == RoleRoot
 	x.disputed, x.disputedWhile = false, 0
 	switch {
 	case !x.active():
@@ -99,7 +101,7 @@ func (x *treePort) stepRoot() bool {
 	case x.answerProposal():
 	case x.agreed && !x.synced, x.sync && x.synced: // ROOT_SYNCED
 		x.synced, x.sync = true, false
-	case x.astray():
+	case x.astray(), x.awaitsLAN():
 		wasOpen := x.learn
 		x.discard()
 		return wasOpen
@@ -144,7 +146,7 @@ func (x *treePort) syncOrDiscard() bool {
 		x.markSynced()
 	case x.reRoot && !b.running(x.rrWhile):
 		x.reRoot = false
-	case x.disputed, x.learn && (x.held() || !p.operEdge && (x.sync || x.reRoot)):
+	case x.disputed, x.learn && (x.held() || x.awaitsLAN() || !p.operEdge && (x.sync || x.reRoot)):
 		x.discard()
 	default:
 		return false
@@ -158,7 +160,7 @@ func (x *treePort) markSynced() {
 	x.offers.best = x.designatedPriority
 }
 
-func (x *treePort) mayOpen() bool { return !x.sync && !x.reRoot && !x.held() }
+func (x *treePort) mayOpen() bool { return !x.sync && !x.reRoot && !x.held() && !x.awaitsLAN() }
 
 // open is the LEARN state of a discarding port, and the FORWARD state of a learning one.
 func (x *treePort) open() {
@@ -171,6 +173,9 @@ func (x *treePort) open() {
 	x.fdWhile = 0
 	if x.role != RoleRoot {
 		x.agreed = x.port.sendRSTP
+	}
+	if len(x.port.mstis()) > 0 && !x.port.pointToPoint() {
+		x.setNewInfo() // the MSTIs of the other bridges on the LAN wait for this
 	}
 }
 
