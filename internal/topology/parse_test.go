@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/vswitch-fabric/fabric/examples"
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/link"
@@ -333,18 +335,46 @@ func FuzzParse(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Add(data)
-	f.Fuzz(func(t *testing.T, file []byte) {
-		lab, err := Parse("l.yaml", file)
-		if err != nil {
-			if message := strings.ReplaceAll(err.Error(), "\n", ""); text.Printable(message) != message {
-				t.Errorf("the message could steer a terminal: %q", err)
-			}
-			return
+	f.Fuzz(checkAnyFile)
+}
+
+// checkAnyFile wants a refusal that is safe to print, or configs that a switch accepts.
+func checkAnyFile(t *testing.T, file []byte) {
+	lab, err := Parse("l.yaml", file)
+	if err != nil {
+		if message := strings.ReplaceAll(err.Error(), "\n", ""); text.Printable(message) != message {
+			t.Errorf("the message could steer a terminal: %q", err)
 		}
-		for _, cfg := range place(t, lab, Placement{}) {
-			if again, err := config.Parse("s.yaml", config.Marshal(*cfg)); err != nil || !reflect.DeepEqual(&again, cfg) {
-				t.Errorf("%s is read back with %v", config.Marshal(*cfg), err)
-			}
+		return
+	}
+	for _, cfg := range place(t, lab, Placement{}) {
+		if again, err := config.Parse("s.yaml", config.Marshal(*cfg)); err != nil || !reflect.DeepEqual(&again, cfg) {
+			t.Errorf("%s is read back with %v", config.Marshal(*cfg), err)
 		}
-	})
+	}
+}
+
+// mutations yields copies of a document in which one value is replaced.
+func mutations(root, n *yaml.Node, replacements []*yaml.Node, yield func([]byte)) {
+	for i, original := range n.Content {
+		if n.Kind == yaml.MappingNode && i%2 == 0 {
+			continue
+		}
+		for _, n.Content[i] = range replacements {
+			file, _ := yaml.Marshal(root) // an empty file is as good a case
+			yield(file)
+		}
+		n.Content[i] = original
+		mutations(root, original, replacements, yield)
+	}
+}
+
+func TestAnyValueOfTheWrongShapeIsRefusedOrHarmless(t *testing.T) {
+	t.Parallel()
+	data, err := os.ReadFile(filepath.Join("testdata", "campus.clab.yml"))
+	var root, odd yaml.Node
+	if err := errors.Join(err, yaml.Unmarshal(data, &root), yaml.Unmarshal([]byte(`[~, "", "br1:a", [~, ~], {}, {ports: {p: ~}}]`), &odd)); err != nil {
+		t.Fatal(err)
+	}
+	mutations(&root, &root, odd.Content[0].Content, func(file []byte) { checkAnyFile(t, file) })
 }
