@@ -53,7 +53,8 @@ func TestShapesHaveTheirSwitchesAndLinks(t *testing.T) {
 func TestASeedFixesARandomLab(t *testing.T) {
 	links := func(seed uint64) []byte {
 		_, file := generate(t, topology.Blueprint{Shape: topology.Random, Size: []int{30}, Seed: seed})
-		return file[bytes.Index(file, []byte("links:")):]
+		_, list, _ := bytes.Cut(file, []byte("links:"))
+		return list
 	}
 	if first := links(1); !bytes.Equal(first, links(1)) || bytes.Equal(first, links(2)) {
 		t.Error("the links do not follow the seed")
