@@ -14,6 +14,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -61,8 +62,14 @@ const errFinding = exitCode(exitFailure)
 
 // Main runs fabricctl and returns its exit code. An interrupt cancels the command's context.
 func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(ctx, signals...)
 	defer stop()
+	// A later signal ends the program at once. One that a wrapper merely repeats does not.
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })()
 
 	a := &app{stdin: stdin, stdout: stdout, stderr: stderr, interrupted: ctx, format: formatTable}
 	defer a.disconnect()

@@ -86,6 +86,9 @@ func (a *app) labUp(ctx context.Context, source string, options lab.Options) err
 	if err != nil {
 		return err
 	}
+	if outcome.Lab.Sandbox.PID != 0 && slices.ContainsFunc(outcome.Lab.Nodes, func(node *lab.Node) bool { return node.Tunnel != "" }) {
+		a.warnf("with real hosts and no root, tunnels that lead out of the lab reach nothing")
+	}
 	if outcome.Unsettled != "" {
 		a.warnf(`the lab runs but has not settled: %s; "fabricctl check" may say why`, outcome.Unsettled)
 	}

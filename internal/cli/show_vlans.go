@@ -84,9 +84,9 @@ func vlanViews(s *state.Switch) []vlanView {
 func alikeVLANs(s *state.Switch) []frame.VLANSet {
 	sets := []frame.VLANSet{frame.AllVLANs()}
 	split := func(by frame.VLANSet) {
-		for i := range len(sets) {
-			if inside := sets[i].Intersect(by); !inside.IsEmpty() && inside != sets[i] {
-				sets[i] = sets[i].Without(by)
+		for i, set := range sets {
+			if inside := set.Intersect(by); !inside.IsEmpty() && inside != set {
+				sets[i] = set.Without(by)
 				sets = append(sets, inside)
 			}
 		}

@@ -79,9 +79,9 @@ func ports(h *rig.Home, args ...string) (shown []port) {
 	return shown
 }
 
-func nodes(h *rig.Home, args ...string) map[string]node {
+func nodes(h *rig.Home) map[string]node {
 	var env struct{ Nodes []node }
-	h.JSON(&env, append([]string{"lab", "env"}, args...)...)
+	h.JSON(&env, "lab", "env")
 	byName := map[string]node{}
 	for _, n := range env.Nodes {
 		byName[n.Name] = n
@@ -90,10 +90,10 @@ func nodes(h *rig.Home, args ...string) map[string]node {
 }
 
 // reach waits until one host answers the other's ping.
-func reach(t *testing.T, h *rig.Home, from, to string, flags ...string) {
+func reach(t *testing.T, h *rig.Home, from, to string) {
 	t.Helper()
 	testenv.Eventually(t, func() error {
-		_, err := rig.Try(h.Command(append([]string{"ping", from, to, "-c", "1", "-W", "500ms"}, flags...)...))
+		_, err := rig.Try(h.Command("ping", from, to, "-c", "1", "-W", "500ms"))
 		return err
 	})
 }

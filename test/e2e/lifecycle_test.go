@@ -28,16 +28,17 @@ func identity(h *rig.Home, name string) string {
 	return id
 }
 
-// daemonPID reads the record itself, as fabricctl could not tell of a new process soon enough.
-func daemonPID(h *rig.Home, lab string, index int) int {
+// firstPID returns the process of the first node. It reads the record itself, as fabricctl
+// could not tell of a new process soon enough.
+func firstPID(h *rig.Home, lab string) int {
 	var record struct {
 		Nodes []struct{ Daemon struct{ PID int } }
 	}
 	data, err := os.ReadFile(filepath.Join(h.Dir, "labs", lab, "lab.json"))
-	if err != nil || json.Unmarshal(data, &record) != nil || len(record.Nodes) <= index {
+	if err != nil || json.Unmarshal(data, &record) != nil || len(record.Nodes) == 0 {
 		return 0
 	}
-	return record.Nodes[index].Daemon.PID
+	return record.Nodes[0].Daemon.PID
 }
 
 func TestSwitchComesBackFromAKillAtAnyMoment(t *testing.T) {
@@ -47,12 +48,12 @@ func TestSwitchComesBackFromAKillAtAnyMoment(t *testing.T) {
 	rig.Start(t, h.Command("ping", "h2", "h3", "-c", "60000", "-i", "2ms", "-q"))
 	for _, into := range []time.Duration{0, 2 * time.Millisecond, 5 * time.Millisecond, 10 * time.Millisecond, 20 * time.Millisecond, 50 * time.Millisecond} {
 		h.Run("node", "kill", "s1")
-		old := daemonPID(h, "triangle", 0)
+		old := firstPID(h, "triangle")
 		start := rig.Start(t, h.Command("node", "start", "s1"))
-		for daemonPID(h, "triangle", 0) == old && !start.Exited() {
+		for firstPID(h, "triangle") == old && !start.Exited() {
 			<-time.After(200 * time.Microsecond)
 		}
-		daemon := daemonPID(h, "triangle", 0)
+		daemon := firstPID(h, "triangle")
 		if daemon == old {
 			t.Fatalf("s1 was not started: %s", start.Output())
 		}
@@ -121,7 +122,7 @@ func TestInterruptedUpLeavesNothing(t *testing.T) {
 			_, err := os.Stat(filepath.Join(h.Dir, "labs", "shared-lans", "lab.json"))
 			return err == nil
 		},
-		"starting": func(h *rig.Home) bool { return daemonPID(h, "shared-lans", 0) != 0 },
+		"starting": func(h *rig.Home) bool { return firstPID(h, "shared-lans") != 0 },
 		"settling": func(h *rig.Home) bool { return h.Command("show", "stp", "b6").Run() == nil },
 	}
 	for name, reached := range moments {
