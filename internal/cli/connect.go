@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -248,5 +249,8 @@ func (a *app) explain(failure fabric.Failure) error {
 			return fmt.Errorf(`%s is down; start it with "fabricctl node start %[1]s"`, failure.Switch)
 		}
 	}
-	return fmt.Errorf("%s is down: %w", failure.Switch, failure.Err)
+	return fmt.Errorf("%s is down: %s", failure.Switch, grpcWrapping.ReplaceAllString(failure.Err.Error(), "$1"))
 }
+
+// grpcWrapping matches the words that gRPC puts round the cause of a failed connection.
+var grpcWrapping = regexp.MustCompile(`^connection error: desc = "(?:transport: )?(?:Error while dialing: )?(.*)"$`)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
@@ -49,8 +48,8 @@ The exit code is 0 if any reply came, and 1 if none did.`,
 	}
 	flags := cmd.Flags()
 	flags.IntVarP(&request.Count, "count", "c", 3, "send `N` requests, or with 0 go on until interrupted")
-	flags.VarP(parsedFlag(&request.Interval, "TIME", config.ParseDuration), "interval", "i", "wait this long between requests")
-	flags.VarP(parsedFlag(&request.Timeout, "TIME", config.ParseDuration), "timeout", "W", "wait this long for each reply")
+	flags.VarP(parsedFlag(&request.Interval, "TIME", parseTime), "interval", "i", "wait this long between requests")
+	flags.VarP(parsedFlag(&request.Timeout, "TIME", parseTime), "timeout", "W", "wait this long for each reply")
 	flags.IntVarP(&request.Size, "size", "s", 56, "put this many `BYTES` of data in each request")
 	flags.BoolVarP(&quiet, "quiet", "q", false, "print only the summary")
 	return cmd

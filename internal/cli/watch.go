@@ -12,7 +12,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/fabric"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
@@ -231,18 +230,4 @@ func (p *page) event(event state.Event, switchWidth int, names map[frame.MAC]str
 		kind = yellow(event.Kind)
 	}
 	p.linef("%s  %s  %-15s  %s", dim(event.Time.Local().Format("15:04:05.000")), bold(fmt.Sprintf("%-*s", switchWidth, event.Switch)), kind, event.Message)
-}
-
-func addForFlag(cmd *cobra.Command, duration *time.Duration) {
-	cmd.Flags().Var(parsedFlag(duration, "TIME", config.ParseDuration), "for", "stop after this long")
-}
-
-// lasting returns a context that ends after the duration of --for, if one was given.
-func lasting(ctx context.Context, duration time.Duration) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	if duration > 0 {
-		// Not a deadline: a switch would learn of that, and could end the stream with an error first.
-		time.AfterFunc(duration, cancel)
-	}
-	return ctx, cancel
 }
