@@ -26,16 +26,19 @@ func (s *Sim) Settle(ctx context.Context) (Convergence, error) {
 	const pace = 250 * time.Millisecond
 	start, sentBefore, quiet := s.Elapsed(), s.bpdus, s.quietTime()
 	s.lastChange, s.bpdusAtLastChange = start, sentBefore
-	err := ErrUnsettled
+	err, wasDisputed := ErrUnsettled, false
 	for checked := start; s.Elapsed()-start < MaxSettleTime && ctx.Err() == nil; {
 		s.Run(pace)
 		if s.Elapsed()-max(s.lastChange, checked) < quiet {
 			continue
 		}
-		if checked = s.Elapsed(); !s.portsAreOpening() {
+		// A dispute shows for a while after it is over. One that shows twice is there to stay.
+		opening, disputed := s.waitingPorts()
+		if !opening && (!disputed || wasDisputed) {
 			err = nil
 			break
 		}
+		checked, wasDisputed = s.Elapsed(), disputed
 	}
 	if ctx.Err() != nil {
 		err = ctx.Err()
@@ -71,7 +74,8 @@ func (p *port) hidesFaults() bool {
 	return p.config.Tunnel != nil && (!rapid || p.config.BFD == nil || p.config.Impair.Loss > 0)
 }
 
-func (s *Sim) portsAreOpening() bool {
+// waitingPorts reports whether any port is on its way to forwarding, and whether a dispute holds any back.
+func (s *Sim) waitingPorts() (opening, disputed bool) {
 	for _, n := range s.nodes {
 		if n.bridge == nil {
 			continue
@@ -79,11 +83,11 @@ func (s *Sim) portsAreOpening() bool {
 		for _, tree := range n.bridge.State().Trees {
 			for _, p := range tree.Ports {
 				active := p.Role == stp.RoleRoot || p.Role == stp.RoleDesignated || p.Role == stp.RoleMaster
-				if active && p.State != stp.Forwarding && p.Inconsistent == "" && !p.Disputed {
-					return true
+				if active && p.State != stp.Forwarding && p.Inconsistent == "" {
+					opening, disputed = opening || !p.Disputed, disputed || p.Disputed
 				}
 			}
 		}
 	}
-	return false
+	return opening, disputed
 }

@@ -175,6 +175,9 @@ func (p *port) begin() {
 // inherit carries the history of each tree over a restart of the machines.
 func (b *bridge) inherit(retired []*bridge) {
 	for _, old := range retired {
+		if len(old.trees) > 1 {
+			b.doubtFormerRegion()
+		}
 		for i, t := range b.trees {
 			j, found := old.treeIndex(t.id)
 			if !found {

@@ -80,6 +80,14 @@ func (x *treePort) doubtAgreement() bool {
 	return o.askAgainAt != 0
 }
 
+// doubtFormerRegion sets aside the agreements that are in flight as the bridge leaves a region. Their
+// senders took it for a member, and may forward the MSTIs on a port that is alternate in the CIST.
+func (b *bridge) doubtFormerRegion() {
+	for _, p := range b.ports {
+		p.cist().offers.crossedWhile = b.after(longestRoundTrip)
+	}
+}
+
 // proposeAgain asks anew for an agreement that was doubted, once an answer can be trusted.
 func (x *treePort) proposeAgain() bool {
 	if x.offers.askAgainAt == 0 || x.tree.bridge.running(x.offers.askAgainAt) {
