@@ -49,7 +49,7 @@ func TestNamesSurviveTheFile(t *testing.T) {
 func TestBadInventoryNamesTheCause(t *testing.T) {
 	for content, want := range map[string]string{
 		"version: 2\nswitches: [{name: a, address: 'a:1'}]":                "use the release that wrote it",
-		"switches: [{name: a, adress: 'a:1'}]":                             "adress",
+		"switches: [{name: a, addrss: 'a:1'}]":                             "addrss",
 		"switches: [{name: a, address: a}]":                                "write it like",
 		"switches: [{name: a, address: 'a:1'}, {name: a, address: 'b:1'}]": "a name of its own",
 		"name: empty": "no switches",
