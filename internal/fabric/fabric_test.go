@@ -46,11 +46,18 @@ func TestNamesSurviveTheFile(t *testing.T) {
 	}
 }
 
+func TestInventorySavedOnWindowsOpens(t *testing.T) {
+	got, err := load(t, "\uFEFFswitches:\r\n  - {name: s1, address: 127.0.0.1:9339}\r\n")
+	if diff := cmp.Diff([]Member{{Name: "s1", Address: "127.0.0.1:9339"}}, got.Switches); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+}
+
 func TestBadInventoryNamesTheCause(t *testing.T) {
 	for content, want := range map[string]string{
-		"version: 2\nswitches: [{name: a, address: 'a:1'}]":                "use the release that wrote it",
-		"switches: [{name: a, addrss: 'a:1'}]":                             "addrss",
-		"switches: [{name: a, address: a}]":                                "write it like",
+		"version: 2\nregions: []\nswitches: [{name: a, address: 'a:1'}]":   "use the release that wrote it",
+		"switches: [{name: a, addrss: 'a:1'}]":                             `did you mean "address"?`,
+		"switches: [{name: a, address: a}]":                                "such as 127.0.0.1:9339",
 		"switches: [{name: a, address: 'a:1'}, {name: a, address: 'b:1'}]": "a name of its own",
 		"name: empty": "no switches",
 	} {

@@ -2,59 +2,98 @@
 package fabric
 
 import (
-	"errors"
-	"fmt"
-	"io"
+	"math"
 	"net"
-	"os"
 	"path/filepath"
 
-	"github.com/goccy/go-yaml"
+	"github.com/vswitch-fabric/fabric/internal/yamlfile"
 )
 
 // InventoryVersion is the version of the inventory format that this release writes.
 const InventoryVersion = 1
 
-const maxInventoryBytes = 16 << 20
+// MaxMembers bounds the switches of an inventory.
+const MaxMembers = 50_000
 
 // Inventory says where the switches of a fabric are, and how to prove oneself to them.
 type Inventory struct {
-	Version  int      `yaml:"version"`
-	Name     string   `yaml:"name,omitempty"`
-	TLS      TLS      `yaml:"tls,omitempty"`
-	Username string   `yaml:"username,omitempty"`
-	Password string   `yaml:"password,omitempty"`
-	Switches []Member `yaml:"switches"`
+	Version  int
+	Name     string
+	TLS      TLS
+	Username string
+	Password string
+	Switches []Member
 }
 
 // TLS names a client's PEM files. In an inventory file, a relative path starts at that file's folder.
 type TLS struct {
-	CA       string `yaml:"ca,omitempty"`
-	Cert     string `yaml:"cert,omitempty"`
-	Key      string `yaml:"key,omitempty"`
-	Insecure bool   `yaml:"insecure,omitempty"` // plaintext
+	CA       string
+	Cert     string
+	Key      string
+	Insecure bool // plaintext
 }
 
 // Member is one switch or hub.
 type Member struct {
-	Name    string `yaml:"name"`
-	Address string `yaml:"address"`           // of gRPC, as host:port
-	Metrics string `yaml:"metrics,omitempty"` // of /metrics, as host:port
+	Name    string
+	Address string // of gRPC, as host:port
+	Metrics string // of /metrics, as host:port
 }
+
+var (
+	versionValue = yamlfile.Int(1, math.MaxInt32)
+	textValue    = yamlfile.Text(4096)
+	addressValue = yamlfile.String("an address such as 127.0.0.1:9339", func(s string) bool {
+		_, _, err := net.SplitHostPort(s)
+		return err == nil
+	})
+
+	inventoryKeys = yamlfile.Object[Inventory]{
+		yamlfile.Key("version", "", versionValue, func(inv *Inventory) *int { return &inv.Version }),
+		yamlfile.Key("name", "", textValue, func(inv *Inventory) *string { return &inv.Name }),
+		yamlfile.Key("tls", "", tlsKeys, func(inv *Inventory) *TLS { return &inv.TLS }),
+		yamlfile.Key("username", "", textValue, func(inv *Inventory) *string { return &inv.Username }),
+		yamlfile.Key("password", "", textValue, func(inv *Inventory) *string { return &inv.Password }),
+		yamlfile.Key("switches", "", yamlfile.Set[Member]{Of: memberKeys, Limit: MaxMembers},
+			func(inv *Inventory) *[]Member { return &inv.Switches }),
+	}
+	tlsKeys = yamlfile.Object[TLS]{
+		yamlfile.Key("ca", "", textValue, func(t *TLS) *string { return &t.CA }),
+		yamlfile.Key("cert", "", textValue, func(t *TLS) *string { return &t.Cert }),
+		yamlfile.Key("key", "", textValue, func(t *TLS) *string { return &t.Key }),
+		yamlfile.Key("insecure", "", yamlfile.Bool, func(t *TLS) *bool { return &t.Insecure }),
+	}
+	memberKeys = yamlfile.Object[Member]{
+		yamlfile.Key("name", "", textValue, func(m *Member) *string { return &m.Name }),
+		yamlfile.Key("address", "", addressValue, func(m *Member) *string { return &m.Address }),
+		yamlfile.Key("metrics", "", addressValue, func(m *Member) *string { return &m.Metrics }),
+	}
+)
 
 // LoadInventory reads an inventory file.
 func LoadInventory(path string) (Inventory, error) {
-	file, err := os.Open(path)
+	data, err := yamlfile.ReadFile(path)
 	if err != nil {
 		return Inventory{}, err
 	}
-	defer file.Close()
-	var inventory Inventory
-	if err := yaml.NewDecoder(io.LimitReader(file, maxInventoryBytes), yaml.Strict()).Decode(&inventory); err != nil {
-		return Inventory{}, fmt.Errorf("%s: %w", path, err)
+	root, err := yamlfile.Read(path, data)
+	if err != nil {
+		return Inventory{}, err
 	}
-	if err := inventory.validate(); err != nil {
-		return Inventory{}, fmt.Errorf("%s: %w", path, err)
+	report, top := yamlfile.NewReport(path, root)
+	var inventory Inventory
+	// The version comes first, as a later one may have keys that are unknown here.
+	if version := root.Get("version"); version != nil {
+		versionValue.Read(top.Key("version"), version, &inventory.Version)
+	}
+	if inventory.Version > InventoryVersion {
+		top.Key("version").Errorf("this release reads version %d, not %d; use the release that wrote it", InventoryVersion, inventory.Version)
+		return Inventory{}, report.Err()
+	}
+	inventoryKeys.Read(top, root.Filter(yamlfile.IsSetting), &inventory)
+	checkMembers(top.Key("switches"), inventory.Switches)
+	if err := report.Err(); err != nil {
+		return Inventory{}, err
 	}
 	for _, name := range []*string{&inventory.TLS.CA, &inventory.TLS.Cert, &inventory.TLS.Key} {
 		if *name != "" && !filepath.IsAbs(*name) {
@@ -64,32 +103,24 @@ func LoadInventory(path string) (Inventory, error) {
 	return inventory, nil
 }
 
-func (inv Inventory) validate() error {
-	if inv.Version > InventoryVersion {
-		return fmt.Errorf("this release reads version %d, not %d; use the release that wrote it", InventoryVersion, inv.Version)
-	}
-	if len(inv.Switches) == 0 {
-		return errors.New("no switches; list them as switches: [{name: s1, address: 127.0.0.1:9339}]")
+func checkMembers(at *yamlfile.Place, members []Member) {
+	if len(members) == 0 {
+		at.Errorf("no switches; list them as switches: [{name: s1, address: 127.0.0.1:9339}]")
 	}
 	seen := make(map[string]bool)
-	for i, member := range inv.Switches {
+	for i, member := range members {
 		if member.Name == "" || seen[member.Name] {
-			return fmt.Errorf("switch %d needs a name of its own", i+1)
+			at.Item(i).Errorf("needs a name of its own")
+		}
+		if member.Address == "" {
+			at.Item(i).Errorf("needs an address such as 127.0.0.1:9339")
 		}
 		seen[member.Name] = true
-		if _, _, err := net.SplitHostPort(member.Address); err != nil {
-			return fmt.Errorf("switch %q: %q is not an address; write it like 127.0.0.1:9339", member.Name, member.Address)
-		}
 	}
-	return nil
 }
 
 // Marshal returns the inventory as a file.
 func (inv Inventory) Marshal() []byte {
 	inv.Version = InventoryVersion
-	data, err := yaml.MarshalWithOptions(inv, yaml.IndentSequence(true))
-	if err != nil {
-		panic(err) // strings, numbers and booleans always marshal
-	}
-	return data
+	return yamlfile.Write(inventoryKeys.Write(&inv, &Inventory{}))
 }

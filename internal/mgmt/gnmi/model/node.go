@@ -5,6 +5,8 @@
 // them, Edit writes them, and a test lists them in docs/gnmi-paths.md.
 package model
 
+//go:generate go test -count=1 -run PathListIsCurrent . -update
+
 import (
 	"slices"
 	"sync"
