@@ -88,10 +88,11 @@ func (d *draft) finish() error {
 		return invalid("/vswitch/stp/config/legacy needs RSTP in /stp/global/config/enabled-protocol")
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.access)) {
-		port := d.cfg.Port(name)
-		if d.access[name] {
+		switch port := d.cfg.Port(name); {
+		case port == nil: // an edit of the file has removed it
+		case d.access[name]:
 			port.AccessVLAN = cmp.Or(port.AccessVLAN, frame.DefaultVLAN)
-		} else if port.AccessVLAN != 0 {
+		case port.AccessVLAN != 0:
 			return invalid("port %s: access-vlan needs interface-mode ACCESS", name)
 		}
 	}

@@ -152,6 +152,46 @@ func TestEverySettingHasALeaf(t *testing.T) {
 	}
 }
 
+func writeOfEachLeaf(t *testing.T) []Operation {
+	leaves := dump{encoding: pb.Encoding_JSON}
+	if err := (Walk{New: Config, Sink: &leaves}).Run(nil, nil, ConfigView(parse(t, everySetting))); err != nil {
+		t.Fatal(err)
+	}
+	return leaves.operations
+}
+
+func TestAnyWriteMayBeFollowedByTheRemovalOfItsPort(t *testing.T) {
+	removal, err := Write(&pb.Path{Origin: FileOrigin, Elem: []*pb.PathElem{{Name: "ports"}}}, JSONValue([]byte("{}"), pb.Encoding_JSON), true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	base := parse(t, everySetting)
+	for i, write := range writeOfEachLeaf(t) {
+		cfg := base.Clone()
+		if err := Apply(&cfg, []Operation{write, removal}); err != nil || len(cfg.Ports) > 0 {
+			t.Errorf("write %d leaves %d ports (%v)", i, len(cfg.Ports), err)
+		}
+	}
+}
+
+func TestNoWriteAddsAPortToAFullSwitch(t *testing.T) {
+	full, refused := parse(t, "name: s1"), 0
+	for i := range config.MaxPorts {
+		full.Ports = append(full.Ports, config.DefaultPort(fmt.Sprint("other", i)))
+	}
+	for i, write := range writeOfEachLeaf(t) {
+		if err := Apply(full, []Operation{write}); err != nil && strings.Contains(err.Error(), "ports at most") {
+			refused++
+		}
+		if len(full.Ports) != config.MaxPorts {
+			t.Fatalf("write %d leaves %d ports", i, len(full.Ports))
+		}
+	}
+	if refused == 0 {
+		t.Error("no write named a port")
+	}
+}
+
 // edit applies lines of "delete PATH", "update PATH JSON" and "replace PATH JSON".
 func edit(cfg *config.Switch, lines ...string) error {
 	var operations []Operation

@@ -2,7 +2,7 @@
 //
 // Each leaf is declared once, in the table_*.go file of its YANG module, with its type and its
 // place in config.Switch or state.Switch. Resolve finds the nodes that a path names, Walk reads
-// them, Edit writes them, and a test lists them in docs/gnmi-paths.md.
+// them, Apply writes them, and a test lists them in docs/gnmi-paths.md.
 package model
 
 //go:generate go test -count=1 -run PathListIsCurrent . -update

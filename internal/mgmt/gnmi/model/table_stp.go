@@ -277,8 +277,11 @@ func treePorts() nodes {
 			})
 		},
 		open: func(c *cursor, keys Keys) error {
-			defer c.moveToOverride()
-			return openPort(c, keys)
+			if err := openPort(c, keys); err != nil {
+				return err
+			}
+			c.moveToOverride()
+			return nil
 		},
 		save: saveOverride,
 	}
