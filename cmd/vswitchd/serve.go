@@ -16,6 +16,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/mgmt"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/running"
 	"github.com/vswitch-fabric/fabric/internal/version"
+	"github.com/vswitch-fabric/fabric/internal/yamlfile"
 )
 
 // watchInterval is how often --watch-config reads the file. Kubernetes replaces a mounted ConfigMap
@@ -24,10 +25,9 @@ const watchInterval = time.Second
 
 // serve runs the switch until ctx ends.
 func serve(ctx context.Context, opts options, log *slog.Logger) (err error) {
-	// Both come before the file is read, so that a change during start-up is not missed.
+	// This comes before the file is read, so that a change during start-up is not missed.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
-	content, _ := os.ReadFile(opts.configPath) // Startup reports a file that cannot be read
 
 	if opts.stateDir != "" {
 		lock, err := lockDir(opts.stateDir)
@@ -66,7 +66,7 @@ func serve(ctx context.Context, opts options, log *slog.Logger) (err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	reloader.Go(func() {
-		onConfigChange(ctx, opts, content, hangups, func() {
+		onConfigChange(ctx, opts, boot.File, hangups, func() {
 			if err := store.Reload(ctx); err != nil {
 				log.Error("config not reloaded; the running one stays", "error", err)
 			}
@@ -107,7 +107,7 @@ func onConfigChange(ctx context.Context, opts options, content []byte, hangups <
 		case <-hangups:
 			reload()
 		case <-ticks:
-			if latest, err := os.ReadFile(opts.configPath); err == nil && !bytes.Equal(latest, content) {
+			if latest, err := yamlfile.ReadFile(opts.configPath); err == nil && !bytes.Equal(latest, content) {
 				content = latest
 				reload()
 			}

@@ -390,17 +390,11 @@ data:
   inventory.yaml: |
     version: 1
     name: triangle
-    tls:
-      ca: ca.crt
-      cert: tls.crt
-      key: tls.key
+    tls: {ca: ca.crt, cert: tls.crt, key: tls.key}
     switches:
-      - name: s1
-        address: triangle-s1-0.triangle-lab:9339
-      - name: s2
-        address: triangle-s2-0.triangle-lab:9339
-      - name: s3
-        address: triangle-s3-0.triangle-lab:9339
+      - {name: s1, address: "triangle-s1-0.triangle-lab:9339"}
+      - {name: s2, address: "triangle-s2-0.triangle-lab:9339"}
+      - {name: s3, address: "triangle-s3-0.triangle-lab:9339"}
 ---
 apiVersion: apps/v1
 kind: Deployment

@@ -147,7 +147,10 @@ func regionFinding(odd, usual *state.Switch, at []string) Finding {
 	set := []string{"set", odd.Name}
 	if name := usual.Region.Name; odd.Region.Name != name {
 		differences = append(differences, fmt.Sprintf("the region's name is %q against %q", odd.Region.Name, name))
-		set = append(set, "stp.region.name", yamlString(name))
+		set = append(set, "stp.region.name", name)
+		if strings.HasPrefix(name, "-") {
+			set = slices.Insert(set, 1, "--")
+		}
 		if !strings.EqualFold(strings.TrimSpace(odd.Region.Name), strings.TrimSpace(name)) {
 			f.Severity, f.Mend = Advice, fmt.Sprintf("If they should be one region, give %s the name, revision and mapping of %s.", odd.Name, usual.Name)
 		}
@@ -163,14 +166,6 @@ func regionFinding(odd, usual *state.Switch, at []string) Finding {
 	f.Message = fmt.Sprintf("%s is not in the MST region of %s, so their instances do not join: %s.", odd.Name, usual.Name, list(differences))
 	f.Commands = []string{command(set...)}
 	return f
-}
-
-// yamlString quotes a value of "fabricctl set" unless YAML reads it as the word that it is.
-func yamlString(s string) string {
-	if plainWord.MatchString(s) && !strings.ContainsAny(s, ",:") && s[0] != '-' {
-		return s
-	}
-	return fmt.Sprintf("%q", s)
 }
 
 func mappingDifference(odd, usual *state.Switch) string {

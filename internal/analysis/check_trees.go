@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -11,8 +12,8 @@ import (
 )
 
 const (
-	longestMaxAge = 40 // seconds (802.1Q table 13-5)
-	mostHops      = 40
+	longestMaxAge = 40            // seconds (802.1Q table 13-5)
+	mostHops      = math.MaxUint8 // all that a BPDU has room for
 	// failuresTried bounds the links whose loss is tried against the timers, nearest the root first.
 	failuresTried = 32
 )

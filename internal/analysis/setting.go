@@ -2,11 +2,11 @@ package analysis
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
+	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
 // Setting is one key of a switch's config, or of one of its ports, with a new value.
@@ -26,16 +26,11 @@ func (s Setting) Command() string {
 	return command("set", place(state.Endpoint{Switch: s.Switch, Port: s.Port}), s.Key, s.Value)
 }
 
-var plainWord = regexp.MustCompile(`^[\w.,:/-]+$`)
-
 // command returns a fabricctl command that is safe to paste into a shell.
 func command(words ...string) string {
 	line := "fabricctl"
 	for _, word := range words {
-		if !plainWord.MatchString(word) {
-			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
-		line += " " + word
+		line += " " + text.ShellWord(word)
 	}
 	return line
 }

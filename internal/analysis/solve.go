@@ -28,10 +28,7 @@ type SolvedTree struct {
 	RegionalRootID stp.BridgeID
 	InternalCost   stp.Cost
 	RootPort       string
-	// MessageAge and InternalHops say how far the root's information has come: between regions,
-	// and from the regional root. The solver itself sets no limit on either.
-	MessageAge, InternalHops int
-	Roles                    map[string]stp.Role // by port
+	Roles          map[string]stp.Role // by port
 }
 
 // Solve computes every spanning tree by Bellman-Ford. It reads only the inputs of the election:
@@ -50,7 +47,7 @@ func (s Solution) Tree(name string, id stp.TreeID) (SolvedTree, bool) {
 		return SolvedTree{}, false
 	}
 	tree := SolvedTree{
-		RootID: n.best.root, RootCost: n.best.externalCost, MessageAge: n.age, InternalHops: n.inside,
+		RootID: n.best.root, RootCost: n.best.externalCost,
 		Roles: make(map[string]stp.Role, len(n.members)),
 	}
 	if n.msti {

@@ -168,7 +168,11 @@ func (t *tracer) follow(hop, index int) {
 func (t *tracer) leave(end state.Endpoint, hop, index int) {
 	exit := t.Hops[hop].Exits[index]
 	name := end.String()
-	host, isHost := t.Port(end).Station()
+	var host state.Host
+	var isHost bool
+	if port := t.Port(end); port != nil { // it may be newer than the snapshot
+		host, isHost = port.Station()
+	}
 	if isHost {
 		name = host.Name
 	}

@@ -11,8 +11,7 @@ import (
 // Write replaces the file at path, and returns once the new content is on disk.
 // Calls for one path must not overlap.
 func Write(path string, data []byte, perm fs.FileMode) error {
-	// The name is fixed so that crashes cannot pile up temporary files.
-	temporary := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".new")
+	temporary := Temporary(path)
 	err := writeNew(temporary, data, perm)
 	if err == nil {
 		err = os.Rename(temporary, path)
@@ -21,7 +20,12 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 		_ = os.Remove(temporary)
 		return err
 	}
-	return SyncDir(filepath.Dir(path))
+	return syncDir(filepath.Dir(path))
+}
+
+// Temporary returns the file that a crash in Write can leave. Its name is fixed, so that they cannot pile up.
+func Temporary(path string) string {
+	return filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".new")
 }
 
 func writeNew(path string, data []byte, perm fs.FileMode) error {
@@ -38,8 +42,8 @@ func writeNew(path string, data []byte, perm fs.FileMode) error {
 	return errors.Join(err, file.Close())
 }
 
-// SyncDir makes the renames and removals in a folder survive a crash.
-func SyncDir(path string) error {
+// syncDir makes the renames and removals in a folder survive a crash.
+func syncDir(path string) error {
 	dir, err := os.Open(path)
 	if err != nil {
 		return err

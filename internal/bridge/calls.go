@@ -73,7 +73,7 @@ func (l *Loop) FlushFDB(ctx context.Context, port string, vlan frame.VLAN) error
 	return l.call(ctx, func() error { return l.bridge.FlushFDB(port, vlan) })
 }
 
-// ClearCounters zeroes the counters of a port. With an empty port it zeroes all of the bridge's.
+// ClearCounters runs Bridge.ClearCounters.
 func (l *Loop) ClearCounters(ctx context.Context, port string) error {
 	return l.call(ctx, func() error { return l.bridge.ClearCounters(port) })
 }

@@ -87,7 +87,7 @@ func (e *wireEnd) deliver(data []byte) {
 	}
 }
 
-func (e *wireEnd) Status() link.Status { return link.Status{Kind: link.KindMemory} }
+func (e *wireEnd) Status() link.Status { return link.Status{} }
 
 func (e *wireEnd) Close() error {
 	e.closed = true

@@ -90,7 +90,8 @@ func (b *Bridge) FlushFDB(name string, vlan frame.VLAN) error {
 	return err
 }
 
-// ClearCounters zeroes the counters of a port. With an empty name it zeroes all of the bridge's.
+// ClearCounters zeroes the counters of a port. With an empty name it zeroes those of every port, of the
+// FDB and of snooping.
 func (b *Bridge) ClearCounters(name string) error {
 	ports, err := b.portsByName(name)
 	if err != nil {

@@ -10,7 +10,6 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/dataplane"
 	"github.com/vswitch-fabric/fabric/internal/frame"
-	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/lldp"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
@@ -122,8 +121,7 @@ func (p *port) transitionEvent() state.Event {
 
 // sayFarewell tells the far end that the port is about to go.
 func (b *Bridge) sayFarewell(p *port, now time.Time) {
-	// Frames that an impairment holds back would go down with the link.
-	p.device.cable.Impair(link.Impairment{})
+	p.device.cable.Mend() // a farewell that is delayed would go down with the link
 	b.applyLLDP(p, p.lldp.Stop(p.up()))
 	if p.bfd != nil {
 		p.bfd.SetEnabled(false)

@@ -150,6 +150,7 @@ func (a *app) localLab(name string) (*lab.Lab, error) {
 		if local := lab.OfInventory(path); local != nil {
 			return local, nil
 		}
+		return nil, usagef("this command works on local labs, and $FABRIC_INVENTORY names other switches; pick a lab with --lab")
 	}
 	return home.Only()
 }
@@ -205,15 +206,8 @@ func (a *app) snapshot(ctx context.Context, names ...string) (fabric.Snapshot, e
 	if err != nil {
 		return fabric.Snapshot{}, err
 	}
-	snapshot := snapshotOf(ctx, clients)
+	snapshot := fabric.SnapshotOf(ctx, clients)
 	return snapshot, a.tolerate(snapshot.Down, len(clients))
-}
-
-func snapshotOf(ctx context.Context, clients []*fabric.Client) (snapshot fabric.Snapshot) {
-	snapshot.Switches, snapshot.Down = fabric.Each(ctx, clients, func(ctx context.Context, client *fabric.Client) (state.Switch, error) {
-		return client.State(ctx)
-	})
-	return snapshot
 }
 
 // tolerate warns of the switches that failed, or returns an error if all that were asked did.

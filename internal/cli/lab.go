@@ -40,12 +40,13 @@ func (a *app) labUpCommand() *cobra.Command {
 		Long: `Start a lab, or bring a running one in line with its file.
 
 Each switch and hub becomes a vswitchd process on loopback. The command returns once the tree has
-settled. If it fails or is interrupted, it undoes what it has done.
+settled. If it fails or is interrupted, a new lab is removed, and changes that are not complete are
+taken back.
 
 On a running lab only the difference is applied: other ports never flap. That also starts stopped
 switches and takes back changes made with "set". Only a change of --hosts makes the lab anew.
 
-The lab has the name in its file, or the one given with --lab.`,
+The lab has the name in its file, or the one given with --lab. $FABRIC_LAB does not rename it.`,
 		Example: `  fabricctl lab up triangle
   fabricctl lab up campus.yaml --hosts netns
   fabricctl lab up triangle --lab second`,
@@ -211,7 +212,7 @@ func (a *app) labsToTakeDown(home lab.Home, names []string, all bool) ([]string,
 		return labsOfFiles(names, existing), nil
 	case a.chosenLab() != "":
 		return []string{a.chosenLab()}, nil
-	case len(existing) <= 1:
+	case len(existing) <= 1 && os.Getenv("FABRIC_INVENTORY") == "":
 		return existing, nil
 	}
 	only, err := a.localLab("")

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/lab"
+	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
 // labView is a local lab, as "lab up" and "lab list" print it.
@@ -190,11 +190,13 @@ func (p *page) env(view envView, identity identityView) {
 	if len(view.Nodes) == 0 {
 		return
 	}
-	address, ca, cert, key := view.Nodes[0].GRPC, shellWord(identity.CA), shellWord(identity.Cert), shellWord(identity.Key)
+	address, ca, cert, key := view.Nodes[0].GRPC, text.ShellWord(identity.CA), text.ShellWord(identity.Cert), text.ShellWord(identity.Key)
 	p.linef("")
 	p.linef("%s", bold("Try"))
-	p.linef("  gnmic --config %s get --path /stp/rstp/state", shellWord(view.Files.GNMIc))
-	p.linef("  telegraf --config %s", shellWord(view.Files.Telegraf))
+	if identity == view.Admin { // whose key that file names
+		p.linef("  gnmic --config %s get --path /stp/rstp/state", text.ShellWord(view.Files.GNMIc))
+	}
+	p.linef("  telegraf --config %s", text.ShellWord(view.Files.Telegraf))
 	p.linef("  gnmic -a %s --tls-ca %s --tls-cert %s --tls-key %s capabilities", address, ca, cert, key)
 	p.linef("  gnmi_cli -address %s -ca_crt %s -client_crt %s -client_key %s -capabilities", address, ca, cert, key)
 }
@@ -211,16 +213,6 @@ func (p *page) exports(view envView, identity identityView, inventory string) {
 		{"GNMIC_TLS_CERT", identity.Cert},
 		{"GNMIC_TLS_KEY", identity.Key},
 	} {
-		p.linef("export %s=%s", variable[0], shellWord(variable[1]))
+		p.linef("export %s=%s", variable[0], text.ShellWord(variable[1]))
 	}
-}
-
-var plainShellWord = regexp.MustCompile(`^[A-Za-z0-9_@%+=:,./-]+$`)
-
-// shellWord quotes s for a POSIX shell, if it needs that.
-func shellWord(s string) string {
-	if plainShellWord.MatchString(s) {
-		return s
-	}
-	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }

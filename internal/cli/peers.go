@@ -53,7 +53,7 @@ func (a *app) withOthers(ctx context.Context, switches []state.Switch) []state.S
 	})
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return slices.Concat(switches, snapshotOf(ctx, others).Switches)
+	return slices.Concat(switches, fabric.SnapshotOf(ctx, others).Switches)
 }
 
 // station is a host and the port that it is cabled to.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vswitch-fabric/fabric/internal/link/host"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
@@ -42,6 +43,9 @@ The exit code is 0 if any reply came, and 1 if none did.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if request.Count < 0 || request.Size < 0 || request.Interval <= 0 || request.Timeout <= 0 {
 				return usagef("--interval and --timeout must be above 0, and --count and --size not below it")
+			}
+			if request.Interval < host.MinInterval || request.Size > host.MaxSize {
+				return usagef("--interval is at least %v, and --size at most %d", host.MinInterval, host.MaxSize)
 			}
 			return a.ping(cmd.Context(), args[0], args[1], request, quiet)
 		},

@@ -105,5 +105,5 @@ func (p places) String() string {
 	for _, place := range p {
 		names = append(names, strings.TrimSuffix(place.String(), ":"))
 	}
-	return abridge(names, ", ")
+	return text.Abridge(names, ", ")
 }

@@ -24,7 +24,7 @@ func TestCommandsThatWriteFiles(t *testing.T) {
 		{"render triangle --format compose --storage 1Gi", exitUsage, "only for --format kubernetes"},
 		{"render triangle --format kubernetes --storage lots", exitUsage, "a size such as 64Mi"},
 		{"render triangle --format kubernetes --storage-class fast", exitUsage, "needs --storage"},
-		{"render triangel --format kubernetes", exitFailure, `did you mean "triangle"?`},
+		{"render triangl --format kubernetes", exitFailure, `did you mean "triangle"?`},
 	} {
 		var out strings.Builder
 		code := Main(t.Context(), strings.Fields("lab "+c.line), nil, &out, &out)

@@ -167,7 +167,7 @@ func (p *page) offloads(views []portView) {
 	p.linef("")
 	p.header("OFFLOAD", "STATE", "PORTS")
 	for _, l := range lines {
-		p.row(l.name, l.status, abridge(ports[l], " "))
+		p.row(l.name, l.status, text.Abridge(ports[l], " "))
 	}
 }
 
@@ -183,15 +183,6 @@ func offloadStatus(offload link.OffloadStatus) string {
 		status += ", " + text.Count(offload.Fallbacks, "fallback")
 	}
 	return status
-}
-
-// abridge joins the first few words and counts the rest.
-func abridge(words []string, separator string) string {
-	const most = 8
-	if len(words) <= most {
-		return strings.Join(words, separator)
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(words[:most-1], separator), len(words)-most+1)
 }
 
 func (p *page) strayDatagrams(switches []state.Switch) {

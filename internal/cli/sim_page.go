@@ -69,13 +69,7 @@ func (p *page) outcomes(outcomes []sim.Outcome) {
 	}
 }
 
-func someOf(names []string) string {
-	const most = 8
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ","), len(names)-most)
-	}
-	return orDash(strings.Join(names, ","))
-}
+func someOf(names []string) string { return orDash(text.Abridge(names, ",")) }
 
 func (p *page) storm(storm *sim.Storm) {
 	var cables []string

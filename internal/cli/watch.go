@@ -1,11 +1,9 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"sync"
 	"time"
@@ -209,17 +207,8 @@ func (f *follower) send(ctx context.Context, event state.Event) {
 	}
 }
 
-var bridgeIDPattern = regexp.MustCompile(`\b[0-9a-f]{4}\.[0-9a-f]{12}\b`)
-
 func (p *page) event(event state.Event, switchWidth int, names map[frame.MAC]string) {
-	// A switch knows the others only by their bridge IDs.
-	event.Message = bridgeIDPattern.ReplaceAllStringFunc(event.Message, func(word string) string {
-		var id stp.BridgeID
-		if id.UnmarshalText([]byte(word)) != nil {
-			return word
-		}
-		return cmp.Or(names[id.MAC()], word)
-	})
+	event.NameBridges(func(id stp.BridgeID) string { return names[id.MAC()] })
 	kind := plain(event.Kind)
 	switch event.Kind {
 	case eventSwitchDown, state.EventPortDown, state.EventGuard, state.EventMACFlap, state.EventTableFull, state.EventStorm, state.EventLost:

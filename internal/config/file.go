@@ -70,16 +70,22 @@ func (t *TLS) resolve(dir string) (err error) {
 // Marshal returns as YAML what differs from the defaults. Parse gives the same config back.
 func Marshal(s Switch) []byte {
 	s = s.Clone()
-	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
-		if *mac == derived {
-			*mac = frame.MAC{}
-		}
-	})
 	for i := range s.Ports {
 		if p := &s.Ports[i]; p.Number == numberInName(p.Name) {
 			p.Number = 0
 		}
 	}
+	return MarshalNumbered(s)
+}
+
+// MarshalNumbered is Marshal with the number of every port, so that Reparse gives the same config back too.
+func MarshalNumbered(s Switch) []byte {
+	s = s.Clone()
+	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
+		if *mac == derived {
+			*mac = frame.MAC{}
+		}
+	})
 	return yamlfile.Write(yamlfile.Overlay(&yamlfile.Node{}, SwitchKeys.Write(&s, new(blank()))))
 }
 

@@ -177,7 +177,7 @@ var lldpKeys = yamlfile.Object[LLDP]{
 var snoopingKeys = yamlfile.Object[Snooping]{
 	yamlfile.Key("enabled", "With false, multicast is flooded.",
 		yamlfile.Bool, func(s *Snooping) *bool { return &s.Enabled }),
-	yamlfile.Key("querier", "Sends queries while no other querier is heard.",
+	yamlfile.Key("querier", "Sends queries while no better querier is heard.",
 		yamlfile.Bool, func(s *Snooping) *bool { return &s.Querier }),
 	yamlfile.Key("querier-address", "The source of IGMP queries. Default: 0.0.0.0.",
 		ipv4Value.OrUnset(), func(s *Snooping) *netip.Addr { return &s.QuerierAddress }),

@@ -8,8 +8,8 @@
 //	relay     learns the source, looks up the destination, and queues the frame for each way out
 //	transmit  tags or untags each queue's frames in place, and sends them as one batch
 //
-// A batch reads one immutable view of the bridge. It allocates nothing, and takes a lock only to
-// learn an address or to feed a capture.
+// A batch reads one immutable view of the bridge. It takes a lock only to learn an address, to trap
+// a frame or to feed a capture, and allocates only for those.
 package dataplane
 
 import (
@@ -32,8 +32,7 @@ type Options struct {
 	// Seed picks the FDB's hash. It is random on a real switch.
 	Seed uint64
 	// Trap takes the frames of the bridge's own protocols, at a limited rate per port and protocol.
-	Trap    func(Trapped)
-	Carrier func(port stp.PortNumber, up bool)
+	Trap func(Trapped)
 	// Event takes flaps, full tables and storms at a limited rate. Their Switch is empty.
 	Event func(state.Event)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/stp"
 )
 
-// Port is one bridge port, and the link.Port of its link. Its methods are safe for concurrent use.
+// Port is one bridge port. Its methods are safe for concurrent use.
 type Port struct {
 	plane     *Plane
 	number    stp.PortNumber
@@ -26,7 +26,7 @@ type Port struct {
 	counters counters
 }
 
-// Receive implements link.Port.
+// Receive takes frames from the port's link, on the terms of link.Port.
 func (p *Port) Receive(frames []*frame.Frame) {
 	b := p.begin()
 	for ; len(frames) > link.MaxBatch; frames = frames[link.MaxBatch:] {
@@ -35,9 +35,6 @@ func (p *Port) Receive(frames []*frame.Frame) {
 	b.run(frames)
 	b.end()
 }
-
-// CarrierChanged implements link.Port.
-func (p *Port) CarrierChanged(up bool) { p.plane.options.Carrier(p.number, up) }
 
 // SendControl sends a frame of a link-local protocol as it is, whatever the port's state.
 func (p *Port) SendControl(data []byte) {

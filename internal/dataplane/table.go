@@ -91,7 +91,7 @@ func NewTable(cfg *config.Switch) *Table {
 func rulesOf(port *config.Port) portRules {
 	flood, storm := port.Flood, port.StormControl
 	r := portRules{
-		number: port.Number, name: port.Name, tunnel: port.Tunnel != nil || port.BFD != nil,
+		number: port.Number, name: port.Name, tunnel: port.Tunnel != nil,
 		learns: port.Learning, mtu: port.MTU, maxAddresses: port.MaxAddresses,
 		mirrorIn: noPort, mirrorOut: noPort,
 		floods: [classes]bool{unicast: flood.UnknownUnicast, multicast: flood.Multicast, broadcast: flood.Broadcast},

@@ -31,13 +31,23 @@ func (c *Client) Conn() *grpc.ClientConn { return c.conn }
 // GNMI returns a gNMI client on the same connection.
 func (c *Client) GNMI() gnmipb.GNMIClient { return gnmipb.NewGNMIClient(c.conn) }
 
+// rename gives a switch the name that the inventory has for it, by which every command knows it. One
+// that is listed by its address alone keeps its own.
+func (c *Client) rename(own *string) {
+	if c.Name != c.Address {
+		*own = c.Name
+	}
+}
+
 // State returns the switch's state.
 func (c *Client) State(ctx context.Context) (state.Switch, error) {
 	response, err := c.api.GetState(ctx, &fabricv1.GetStateRequest{})
 	if err != nil {
 		return state.Switch{}, wire.ToError(err)
 	}
-	return wire.ToSwitch(response.GetSwitch())
+	s, err := wire.ToSwitch(response.GetSwitch())
+	c.rename(&s.Name)
+	return s, err
 }
 
 // FDB returns the entries that filter picks, in no particular order.
@@ -76,7 +86,11 @@ func (c *Client) MDB(ctx context.Context) (state.MDB, error) {
 // away, and then end with an error. With replay, the recent ones come first.
 func (c *Client) Events(ctx context.Context, replay bool) (iter.Seq2[state.Event, error], error) {
 	stream, err := c.api.WatchEvents(ctx, &fabricv1.WatchEventsRequest{Replay: replay})
-	return follow(stream, err, func(m *fabricv1.WatchEventsResponse) state.Event { return wire.ToEvent(m.GetEvent()) })
+	return follow(stream, err, func(m *fabricv1.WatchEventsResponse) state.Event {
+		event := wire.ToEvent(m.GetEvent())
+		c.rename(&event.Switch)
+		return event
+	})
 }
 
 // Capture returns once the capture is in place. The frames flow as the events of Events do.
@@ -113,7 +127,7 @@ func (c *Client) Config(ctx context.Context) (config.Switch, error) {
 
 // ApplyConfig replaces the running config, all or nothing. Listeners and credentials stay as they are.
 func (c *Client) ApplyConfig(ctx context.Context, cfg config.Switch) error {
-	return done(c.api.ApplyConfig(ctx, &fabricv1.ApplyConfigRequest{Yaml: string(config.Marshal(cfg))}))
+	return done(c.api.ApplyConfig(ctx, &fabricv1.ApplyConfigRequest{Yaml: string(config.MarshalNumbered(cfg))}))
 }
 
 // SetCable pulls, cuts or restores a port's cable.

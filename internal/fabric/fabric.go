@@ -92,8 +92,11 @@ func (f Failure) Error() string { return f.Switch + ": " + f.Err.Error() }
 func (f Failure) Unwrap() error { return f.Err }
 
 // Snapshot asks every switch for its state.
-func (f *Fabric) Snapshot(ctx context.Context) Snapshot {
-	switches, down := Each(ctx, f.clients, func(ctx context.Context, c *Client) (state.Switch, error) { return c.State(ctx) })
+func (f *Fabric) Snapshot(ctx context.Context) Snapshot { return SnapshotOf(ctx, f.clients) }
+
+// SnapshotOf asks some switches for their state.
+func SnapshotOf(ctx context.Context, clients []*Client) Snapshot {
+	switches, down := Each(ctx, clients, func(ctx context.Context, c *Client) (state.Switch, error) { return c.State(ctx) })
 	return Snapshot{Switches: switches, Down: down}
 }
 

@@ -7,6 +7,10 @@ const (
 	HeaderLen = 14
 	TagLen    = 4
 	MaxMTU    = 9500
+	// EthernetMTU is the MTU of a host that has not been told another.
+	EthernetMTU = 1500
+	// MinLen is what a sender pads a frame to, without the FCS.
+	MinLen = 60
 
 	// Headroom is the free space before a received frame: enough for a tag and any link's header.
 	Headroom = 32

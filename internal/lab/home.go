@@ -11,9 +11,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/vswitch-fabric/fabric/internal/atomicfile"
+	"github.com/vswitch-fabric/fabric/internal/home"
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
@@ -31,20 +34,10 @@ var ErrNoLab = errors.New("no lab")
 // Home is the folder that holds a user's labs.
 type Home string
 
-// DefaultHome returns $FABRIC_HOME, or else "fabric" in the XDG state folder.
+// DefaultHome returns the user's home of labs.
 func DefaultHome() (Home, error) {
-	if dir := os.Getenv("FABRIC_HOME"); dir != "" {
-		dir, err := filepath.Abs(dir)
-		return Home(dir), err
-	}
-	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
-		return Home(filepath.Join(dir, "fabric")), nil
-	}
-	dir, err := os.UserHomeDir()
-	if err != nil {
-		return "", fmt.Errorf("%w; set FABRIC_HOME to a folder for labs", err)
-	}
-	return Home(filepath.Join(dir, ".local", "state", "fabric")), nil
+	dir, err := home.Dir()
+	return Home(dir), err
 }
 
 func (h Home) labsDir() string { return filepath.Join(string(h), "labs") }
@@ -61,11 +54,22 @@ func (h Home) Names() []string {
 	entries, _ := os.ReadDir(h.labsDir()) // there is no folder before the first lab
 	var names []string
 	for _, entry := range entries {
-		if entry.IsDir() {
+		if entry.IsDir() && !isForeign(filepath.Join(h.labsDir(), entry.Name())) {
 			names = append(names, entry.Name())
 		}
 	}
 	return names
+}
+
+// isForeign reports whether a folder has files and no record. The record is the first file of a lab
+// and the last, so such a folder is somebody else's.
+func isForeign(dir string) bool {
+	entries, _ := os.ReadDir(dir) // whoever opens the record reports that
+	record := filepath.Join(dir, recordFile)
+	return len(entries) > 0 && !slices.ContainsFunc(entries, func(entry fs.DirEntry) bool {
+		path := filepath.Join(dir, entry.Name())
+		return path == record || path == atomicfile.Temporary(record) && len(entries) == 1
+	})
 }
 
 // Open reads the lab with the given name.
@@ -122,7 +126,8 @@ func (h Home) Only() (*Lab, error) {
 	}
 }
 
-// lock makes a lab's folder if need be, and waits until nobody else is changing it.
+// lock makes a lab's folder if need be, and waits until nobody else is changing it. It refuses a
+// folder that is not a lab's, as whoever holds the lock may empty it.
 func lock(ctx context.Context, dir string) (unlock func(), err error) {
 	var folder *os.File
 	if ended := poll(ctx, func() bool {
@@ -133,6 +138,10 @@ func lock(ctx context.Context, dir string) (unlock func(), err error) {
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w; set FABRIC_HOME to a folder that you can write to", err)
+	}
+	if isForeign(dir) {
+		_ = folder.Close()
+		return nil, fmt.Errorf("%s holds files that are not a lab's; move them, or set FABRIC_HOME to another folder", dir)
 	}
 	return func() { _ = folder.Close() }, nil
 }

@@ -40,9 +40,9 @@ func (l *Lab) realHost(name string) (*Host, error) {
 	case err != nil:
 		return nil, err
 	case l.HostKind != NamespaceHosts:
-		return nil, fmt.Errorf(`%s is a built-in host, which runs no programs; for real hosts, run "fabricctl lab up %s --hosts netns"`, name, l.Source)
+		return nil, fmt.Errorf(`%s is a built-in host, which runs no programs; for real hosts, run "%s --hosts netns"`, name, l.upCommand())
 	case !host.Holder.Running():
-		return nil, fmt.Errorf(`the namespace of %s is gone; run "fabricctl lab up %s" to make it again`, name, l.Source)
+		return nil, fmt.Errorf(`the namespace of %s is gone; run "%s" to make it again`, name, l.upCommand())
 	default:
 		return host, nil
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/atomicfile"
 	"github.com/vswitch-fabric/fabric/internal/config"
-	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/lab/netns"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
@@ -20,8 +19,6 @@ import (
 const (
 	recordFile    = "lab.json"
 	recordVersion = 1
-
-	ethernetMTU = 1500
 )
 
 // HostKind says what a lab's hosts are made of.
@@ -82,11 +79,7 @@ type HostSpec struct {
 }
 
 func specOf(host *topology.Host) HostSpec {
-	mtu := host.MTU
-	if mtu == frame.MaxMTU {
-		mtu = ethernetMTU // a port's default only says that the switch takes any frame
-	}
-	return HostSpec{state.Host(host.Host), host.Interface, mtu, host.Port}
+	return HostSpec{state.Host(host.Host), host.Interface, host.DeviceMTU(), host.Port}
 }
 
 func read(dir string) (*Lab, error) {
@@ -130,14 +123,15 @@ func (l *Lab) Exists() bool {
 }
 
 // Running returns the number of nodes that run.
-func (l *Lab) Running() int {
-	running := 0
-	for _, node := range l.Nodes {
-		if node.Daemon.Running() {
-			running++
-		}
+func (l *Lab) Running() int { return len(runningNodes(l.Nodes)) }
+
+// upCommand returns the command that brings this lab, and no other, in line with its file.
+func (l *Lab) upCommand() string {
+	command := "fabricctl lab up " + text.ShellWord(l.Source)
+	if l.Source != l.Name {
+		command += " --lab " + l.Name
 	}
-	return running
+	return command
 }
 
 // Node returns the switch or hub with the given name.

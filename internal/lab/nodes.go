@@ -64,7 +64,7 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 
 func (l *Lab) restart(ctx context.Context, node *Node) error {
 	if l.sandbox() != 0 && !l.Sandbox.Running() {
-		return fmt.Errorf(`the lab's namespaces are gone; run "fabricctl lab up %s" to make it anew`, l.Source)
+		return fmt.Errorf(`the lab's namespaces are gone; run "%s" to make it anew`, l.upCommand())
 	}
 	if err := stopNodes(terminate, node); err != nil { // a relay outlives a daemon that crashes
 		return err
@@ -72,8 +72,8 @@ func (l *Lab) restart(ctx context.Context, node *Node) error {
 	claims := claimPorts(ctx, []Ports{node.Ports}, nil)
 	defer claims.release()
 	if err := node.Ports.available(); err != nil {
-		return fmt.Errorf("another program has taken a port of %s: %w\nEnd that program, or run \"fabricctl lab up %s\" to move %[1]s to free ports",
-			node.Name, err, l.Source)
+		return fmt.Errorf("another program has taken a port of %s: %w\nEnd that program, or run \"%s\" to move %[1]s to free ports",
+			node.Name, err, l.upCommand())
 	}
 	f, err := fabric.Connect(l.Inventory(config.RoleAdmin))
 	if err != nil {
@@ -84,8 +84,16 @@ func (l *Lab) restart(ctx context.Context, node *Node) error {
 		return err
 	}
 	// A TAP device ends with its switch.
-	hosts := slices.DeleteFunc(slices.Clone(l.Hosts), func(host *Host) bool { return host.Port.Switch != node.Name })
-	return l.plugHosts(ctx, link.KindTAP, hosts)
+	return l.plugHosts(ctx, link.KindTAP, l.hostsOf(node))
+}
+
+func (l *Lab) hostsOf(nodes ...*Node) []*Host {
+	names := namesOf(nodes)
+	return slices.DeleteFunc(slices.Clone(l.Hosts), func(host *Host) bool { return !slices.Contains(names, host.Port.Switch) })
+}
+
+func runningNodes(nodes []*Node) []*Node {
+	return slices.DeleteFunc(slices.Clone(nodes), func(node *Node) bool { return !node.Daemon.Running() })
 }
 
 // changeNode calls change under the lab's lock, with the record as it is by then.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/fabric"
+	"github.com/vswitch-fabric/fabric/internal/lab/netns"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/pki"
 	"github.com/vswitch-fabric/fabric/internal/state"
@@ -64,7 +65,7 @@ func (h Home) Up(ctx context.Context, spec *topology.Lab, options Options) (Outc
 	}
 	defer unlock()
 
-	lab, err := reusable(dir, options.Hosts)
+	lab, hosts, err := reusable(dir, options.Hosts)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -72,7 +73,7 @@ func (h Home) Up(ctx context.Context, spec *topology.Lab, options Options) (Outc
 	if u.New {
 		u.Lab = &Lab{
 			Dir: dir, Version: recordVersion, Name: name, Created: time.Now().Truncate(time.Second),
-			HostKind: cmp.Or(options.Hosts, BuiltInHosts), Salt: rand.Uint64(),
+			HostKind: hosts, Salt: rand.Uint64(),
 		}
 	}
 	defer u.close()
@@ -82,18 +83,26 @@ func (h Home) Up(ctx context.Context, spec *topology.Lab, options Options) (Outc
 	return u.Outcome, nil
 }
 
-// reusable returns the lab in dir if it can be changed in place. Any other it takes down.
-func reusable(dir string, hosts HostKind) (*Lab, error) {
+// reusable returns the lab in dir if it can be changed in place, and the kind of hosts that it is to
+// have. Any other lab it takes down.
+func reusable(dir string, asked HostKind) (*Lab, HostKind, error) {
 	lab, err := read(dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+		return nil, cmp.Or(asked, BuiltInHosts), nil
 	} else if err != nil {
-		return nil, err
+		return nil, "", err
 	}
-	if lab.Running() > 0 && cmp.Or(hosts, lab.HostKind) == lab.HostKind && (lab.sandbox() == 0 || lab.Sandbox.Running()) {
-		return lab, nil
+	hosts := cmp.Or(asked, lab.HostKind)
+	if hosts == lab.HostKind && (lab.sandbox() == 0 || lab.Sandbox.Running()) {
+		return lab, hosts, nil
 	}
-	return nil, lab.dismantle()
+	if hosts == NamespaceHosts {
+		// A lab is not given up for one that cannot be made.
+		if _, err := netns.Probe(); err != nil {
+			return nil, "", err
+		}
+	}
+	return nil, hosts, lab.dismantle()
 }
 
 // upgrade takes a lab from what it is, which may be nothing, to what its file says.
@@ -261,7 +270,8 @@ func (u *upgrade) undo(ctx context.Context) error {
 			err = errors.Join(err, l.restart(ctx, node))
 		}
 	}
-	return err
+	// A config that was put back has made its TAP devices anew.
+	return errors.Join(err, l.plugHosts(ctx, link.KindTAP, l.hostsOf(runningNodes(l.Nodes)...)))
 }
 
 func (u *upgrade) close() {

@@ -52,12 +52,10 @@ const (
 	KindTAP       Kind = "tap"
 	KindInterface Kind = "interface"
 	KindHost      Kind = "host"
-	KindMemory    Kind = "memory"
 )
 
 // Status is what a link shows of itself.
 type Status struct {
-	Kind Kind
 	// Peer is the address in use for a tunnel's remote, and invalid while its name does not resolve.
 	Peer netip.AddrPort
 	// Fault says in a few words why the link does not work, and is empty if it does.
@@ -76,11 +74,11 @@ type OffloadStatus struct {
 
 // Offloads holds a switch for each offload. A link falls back by itself where one does not work.
 type Offloads struct {
-	UDPGSO       bool `yaml:"udp-gso"`      // a tunnel sends many datagrams as one
-	UDPGRO       bool `yaml:"udp-gro"`      // a tunnel receives many datagrams as one
-	Checksum     bool `yaml:"checksum"`     // devices exchange frames with unfinished checksums
-	Segmentation bool `yaml:"segmentation"` // devices exchange TCP segments larger than the MTU
-	Merge        bool `yaml:"merge"`        // TCP segments are merged before they go to a device
+	UDPGSO       bool // a tunnel sends many datagrams as one
+	UDPGRO       bool // a tunnel receives many datagrams as one
+	Checksum     bool // devices exchange frames with unfinished checksums
+	Segmentation bool // devices exchange TCP segments larger than the MTU
+	Merge        bool // TCP segments are merged before they go to a device
 }
 
 // Offloader is a link whose offloads can be switched while it runs.

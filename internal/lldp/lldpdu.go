@@ -57,7 +57,6 @@ const (
 
 const (
 	maxStringLen = 255
-	minFrameLen  = 60
 )
 
 var (
@@ -170,7 +169,7 @@ func AppendFrame(b []byte, source frame.MAC, a *Advertisement) []byte {
 		b = appendTLV(b, tlvOrganization, maxFrameSizePrefix, twoOctets(uint16(a.MaxFrameSize)))
 	}
 	b = appendTLV(b, tlvEnd)
-	return append(b, make([]byte, max(0, start+minFrameLen-len(b)))...)
+	return append(b, make([]byte, max(0, start+frame.MinLen-len(b)))...)
 }
 
 func appendTLV(b []byte, kind tlvType, parts ...string) []byte {

@@ -116,7 +116,7 @@ func (s *Sim) Apply(name string, edit func(*config.Switch)) error {
 	return n.bridge.Apply(cfg)
 }
 
-// SetCable does to a port's cable what "fabricctl link" does. Plugging and unplugging reach both ends.
+// SetCable pulls, cuts or restores a port's cable. Plugging and unplugging reach both ends.
 func (s *Sim) SetCable(end state.Endpoint, cable link.Cable) error {
 	p, err := s.port(end)
 	if err != nil {

@@ -118,6 +118,25 @@ func TestStormInAMeshIsBounded(t *testing.T) {
 	}
 }
 
+func TestStormStartsFromAHostThatIsPartOfItsSwitch(t *testing.T) {
+	f := start(t, parse(t, `
+name: loop
+topology:
+  defaults: {stp: {mode: off}}
+  nodes:
+    s1: {ports: {p9: {host: {name: h1, ip: 192.0.2.1/24}}}}
+    s2:
+  links:
+    - endpoints: ["s1:p1", "s2:p1"]
+    - endpoints: ["s1:p2", "s2:p2"]
+`))
+	f.settle()
+	storm := f.Storm()
+	if last := storm.Samples[len(storm.Samples)-1]; storm.Source != "h1" || last.Frames == 0 {
+		t.Errorf("the storm of %s ends at %+v", storm.Source, last)
+	}
+}
+
 func TestTreeLeavesNoStorm(t *testing.T) {
 	f := start(t, example(t, "triangle"))
 	f.settle()

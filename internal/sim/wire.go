@@ -104,7 +104,7 @@ func (s *socket) deliver(f *frame.Frame) {
 }
 
 // Status implements link.Link.
-func (w *wire) Status() link.Status { return link.Status{Kind: link.KindMemory} }
+func (w *wire) Status() link.Status { return link.Status{} }
 
 // Close implements link.Link. Frames that are on their way still arrive.
 func (w *wire) Close() error {

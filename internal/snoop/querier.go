@@ -120,7 +120,6 @@ func compress(value, width uint) uint {
 }
 
 func igmpFrame(from sender, to netip.Addr, message []byte) []byte {
-	const shortestFrame = 60
 	binary.BigEndian.PutUint16(message[2:], ^frame.Sum(message, 0))
 	routerAlert := []byte{0x94, 4, 0, 0}
 	// Network control, don't fragment, a TTL of 1.
@@ -128,7 +127,7 @@ func igmpFrame(from sender, to netip.Addr, message []byte) []byte {
 	binary.BigEndian.PutUint16(header[2:], uint16(len(header)+len(message)))
 	binary.BigEndian.PutUint16(header[10:], ^frame.Sum(header, 0))
 	data := slices.Concat(frame.AppendHeader(nil, groupMAC(to), from.mac, frame.TypeIPv4), header, message)
-	return append(data, make([]byte, max(0, shortestFrame-len(data)))...)
+	return append(data, make([]byte, max(0, frame.MinLen-len(data)))...)
 }
 
 func mldFrame(from sender, to netip.Addr, message []byte) []byte {

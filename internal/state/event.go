@@ -1,6 +1,8 @@
 package state
 
 import (
+	"cmp"
+	"regexp"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/stp"
@@ -41,4 +43,16 @@ type Event struct {
 	To   string `json:"to,omitempty"`
 	// Message says what happened and why, without the switch's name.
 	Message string `json:"message"`
+}
+
+var bridgeIDs = regexp.MustCompile(`\b[0-9a-f]{4}\.[0-9a-f]{12}\b`)
+
+// NameBridges puts names in place of the bridge IDs in the message, which are all that a switch knows
+// of the others. An ID with an empty name stays.
+func (e *Event) NameBridges(nameOf func(stp.BridgeID) string) {
+	e.Message = bridgeIDs.ReplaceAllStringFunc(e.Message, func(word string) string {
+		var id stp.BridgeID
+		_ = id.UnmarshalText([]byte(word)) // the pattern admits nothing else
+		return cmp.Or(nameOf(id), word)
+	})
 }

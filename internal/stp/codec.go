@@ -35,7 +35,6 @@ const (
 	regionNameLen = 32
 
 	maxLengthField = 1500
-	minFrameLen    = 60
 	timeUnit       = time.Second / 256
 	// networkControl is the priority with which a tagged BPDU travels.
 	networkControl frame.Tag = 7 << 13
@@ -170,7 +169,7 @@ func (b *BPDU) Encode(source frame.MAC, tag frame.VLAN) *frame.Frame {
 	wire.PutUint16(data[payloadStart-2:], uint16(len(data)-payloadStart))
 
 	f := new(frame.Frame)
-	f.Reset(data[:max(len(data), frame.Headroom+minFrameLen)], frame.Headroom)
+	f.Reset(data[:max(len(data), frame.Headroom+frame.MinLen)], frame.Headroom)
 	if tag != 0 {
 		f.PushTag(networkControl.WithVLAN(tag))
 	}

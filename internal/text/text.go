@@ -3,6 +3,7 @@ package text
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -19,6 +20,25 @@ func Printable(s string) string {
 		}
 	}
 	return b.String()
+}
+
+var plainShellWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// ShellWord quotes s for a POSIX shell, if it needs that.
+func ShellWord(s string) string {
+	if plainShellWord.MatchString(s) {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}
+
+// Abridge joins the first few words and counts the rest.
+func Abridge(words []string, separator string) string {
+	const most = 8
+	if len(words) <= most {
+		return strings.Join(words, separator)
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(words[:most-1], separator), len(words)-most+1)
 }
 
 // Count returns "1 port" or "2 ports".

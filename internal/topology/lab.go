@@ -3,6 +3,7 @@ package topology
 
 import (
 	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
 )
 
@@ -120,4 +121,13 @@ func (l *Lab) Tunnels() []Link {
 		}
 	}
 	return tunnels
+}
+
+// DeviceMTU returns the MTU of a real host's interface. A port's default only says that the switch
+// takes any frame.
+func (h *Host) DeviceMTU() int {
+	if h.MTU == frame.MaxMTU {
+		return frame.EthernetMTU
+	}
+	return h.MTU
 }

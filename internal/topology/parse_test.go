@@ -75,7 +75,7 @@ func TestExamplesLoadByName(t *testing.T) {
 			t.Errorf("%s: %+v, %v", name, lab, err)
 		}
 	}
-	if _, err := Load("triangel"); err == nil || !strings.HasSuffix(err.Error(), `did you mean "triangle"?`) {
+	if _, err := Load("triangl"); err == nil || !strings.HasSuffix(err.Error(), `did you mean "triangle"?`) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -17,7 +17,7 @@ import (
 )
 
 // Placement says where a lab runs. With the zero value each node is found under its own name on
-// VXLAN's port and the hosts are built in, which suits the simulator.
+// VXLAN's port and the hosts are built in.
 type Placement struct {
 	// Site is asked once for each switch and hub.
 	Site func(*Node) Site

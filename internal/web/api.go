@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -94,23 +93,12 @@ func (s *Server) view(r *http.Request) (view, error) {
 	v.Drawing = v.Picture.Drawing()
 	v.Events, _, _ = s.monitor.eventsAfter(after)
 	for i := range v.Events {
-		v.Events[i].Message = withNames(now.drawn, v.Events[i].Message)
+		v.Events[i].NameBridges(now.drawn.NameOf)
 	}
 	for end, rates := range now.rates {
 		v.Rates[end.String()] = rates
 	}
 	return v, nil
-}
-
-var bridgeIDs = regexp.MustCompile(`\b[0-9a-f]{4}\.[0-9a-f]{12}\b`)
-
-// withNames puts names in place of bridge IDs, which are all that a switch knows of the others.
-func withNames(survey *analysis.Survey, message string) string {
-	return bridgeIDs.ReplaceAllStringFunc(message, func(match string) string {
-		var id stp.BridgeID
-		_ = id.UnmarshalText([]byte(match)) // the pattern admits nothing else
-		return survey.NameOf(id)
-	})
 }
 
 // scopesOf lists the trees, and the VLANs that some setting names.

@@ -18,6 +18,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/mgmt"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/testenv"
+	fabricv1 "github.com/vswitch-fabric/fabric/proto/fabric/v1"
 	"github.com/vswitch-fabric/fabric/test/rig"
 )
 
@@ -46,6 +47,7 @@ func TestCommandLine(t *testing.T) {
 		{[]string{"--config", good, "--check"}, 0, []string{"switch s1 with 1 port"}},
 		{[]string{"--config", bad, "--check"}, 1, []string{"bad.yaml:3", `did you mean "priority"`}},
 		{[]string{"--config", bad}, 1, []string{"bad.yaml:3"}},
+		{[]string{"--config", "/dev/zero"}, 1, []string{"8 MiB"}},
 		{nil, 2, []string{"--config is missing"}},
 		{[]string{good}, 2, []string{"name the file with --config"}},
 	} {
@@ -143,6 +145,19 @@ func TestOperationsThroughTheAPI(t *testing.T) {
 		if event.Kind == state.EventPortDown && event.Port == "p2" {
 			break
 		}
+	}
+}
+
+func TestAppliedConfigKeepsTheNumbersThatItDoesNotGive(t *testing.T) {
+	t.Parallel()
+	const uplink = "  uplink: {host: {name: h1, ip: 192.0.2.1/24}}\n"
+	d := rig.StartDaemon(t, rig.DaemonSpec{Config: "name: s1\nports:\n" + uplink})
+	number := d.State().Port("uplink").Number
+	request := &fabricv1.ApplyConfigRequest{Yaml: "name: s1\nports:\n  access: {host: {name: h2, ip: 192.0.2.2/24}}\n" + uplink}
+	_, err := fabricv1.NewSwitchServiceClient(d.Client.Conn()).ApplyConfig(t.Context(), request)
+	check(t, err)
+	if got := d.State().Port("uplink").Number; got != number {
+		t.Errorf("uplink was number %d, and is %d", number, got)
 	}
 }
 

@@ -43,6 +43,7 @@ func openDevice(t *testing.T, ns *rig.Namespace, kind link.Kind, name string) li
 // devicePair is a link, and at the host's end of its device a packet socket. Neither is started.
 type devicePair struct {
 	ns           *rig.Namespace
+	kind         link.Kind
 	tested, host link.Link
 }
 
@@ -53,7 +54,7 @@ func newDevicePair(t *testing.T, kind link.Kind) devicePair {
 		name = "port"
 		rig.Veth(ns, "eth0", ns, name, 9000)
 	}
-	pair := devicePair{ns: ns, tested: openDevice(t, ns, kind, name)}
+	pair := devicePair{ns: ns, kind: kind, tested: openDevice(t, ns, kind, name)}
 	pair.host = openDevice(t, ns, link.KindInterface, "eth0")
 	return pair
 }
@@ -134,7 +135,7 @@ func TestLargeSegmentsCrossDevicesWhole(t *testing.T) {
 
 			pair.tested.(link.Offloader).SetOffloads(link.Offloads{})
 			expect("sent with offloads off", pair.tested, host, large, len(wire))
-			if pair.tested.Status().Kind == link.KindTAP { // now the kernel cuts, and must agree with gopacket and with us
+			if pair.kind == link.KindTAP { // now the kernel cuts, and must agree with gopacket and with us
 				expect("received with offloads off", pair.host, tested, large, len(wire))
 			}
 		}

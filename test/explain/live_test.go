@@ -36,6 +36,21 @@ func paste(home *rig.Home, commands ...string) {
 	}
 }
 
+func TestMendOfARegionNameSurvivesTheShell(t *testing.T) {
+	t.Parallel()
+	home := rig.Lab(t, "mstp")
+	for _, name := range []string{"my campus: a, b", "-it's"} {
+		home.Run("set", "--", "s1", "stp.region.name", name)
+		home.Run("set", "--", "s2", "stp.region.name", name)
+		home.Run("set", "--", "s3", "stp.region.name", strings.ToUpper(name))
+		var findings []analysis.Finding
+		must(t, json.Unmarshal(wantOutput(t, home, 1, "check -o json", string(analysis.RegionMismatch)), &findings))
+		i := slices.IndexFunc(findings, func(f analysis.Finding) bool { return f.Kind == analysis.RegionMismatch })
+		rig.Run(t, home.Program("sh", "-c", findings[i].Commands[0]))
+		wantOutput(t, home, 0, "check --wait", "No fault in 3 switches")
+	}
+}
+
 func TestCheckOnRealSwitches(t *testing.T) {
 	t.Parallel()
 	home := rig.Lab(t, "mstp")

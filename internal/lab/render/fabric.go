@@ -159,15 +159,10 @@ func (p *plan) makeHost(u *unit, host *topology.Host, far *config.Port, peer str
 	if _, err := config.DeviceValue.Parse(device); err != nil || device == "eth0" || device == "lo" || device == Wire {
 		device = "eth1" // the container's own network has eth0
 	}
-	const ethernetMTU = 1500
-	mtu := host.MTU
-	if mtu == frame.MaxMTU {
-		mtu = ethernetMTU
-	}
 	u.Component, u.Files, u.FilesAt = componentHost, []file{{configFile, config.Marshal(hub)}}, switchFiles
 	u.Main = p.daemon("--insecure") // gRPC is on loopback
 	u.Main.Entrypoint = []string{
-		"fabricctl", "container", "plug", device, "--mac", host.MAC.String(), "--ip", host.IP.String(), "--mtu", strconv.Itoa(mtu),
+		"fabricctl", "container", "plug", device, "--mac", host.MAC.String(), "--ip", host.IP.String(), "--mtu", strconv.Itoa(host.DeviceMTU()),
 	}
 	if host.VLAN != 0 {
 		u.Main.Entrypoint = append(u.Main.Entrypoint, "--vlan", strconv.Itoa(int(host.VLAN)))

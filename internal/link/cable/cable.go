@@ -91,6 +91,13 @@ func (c *Cable) Impair(impairment link.Impairment) {
 	c.out.impair(impairment.Toward(link.Out))
 }
 
+// Mend ends the impairment and discards what it was delaying, so that the next frame goes within Send.
+func (c *Cable) Mend() {
+	c.Impair(link.Impairment{})
+	c.in.clear()
+	c.out.clear()
+}
+
 // Impairment returns what Impair has set.
 func (c *Cable) Impairment() link.Impairment {
 	c.mu.Lock()

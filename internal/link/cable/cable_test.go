@@ -189,3 +189,15 @@ func TestDelayedFramesDoNotComeInByAPulledOrClosedCable(t *testing.T) {
 		})
 	}
 }
+
+func TestAfterMendAFrameLeavesBeforeTheCableCloses(t *testing.T) {
+	onCable(t, link.Impairment{Delay: time.Second}, func(t *testing.T, c *Cable, near, far *end) {
+		near.send(3)
+		c.Mend()
+		near.send(1)
+		_ = c.Close()
+		if pass(time.Minute); len(far.numbers) != 1 {
+			t.Errorf("frames %v came, want only the last", far.numbers)
+		}
+	})
+}

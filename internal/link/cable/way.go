@@ -60,6 +60,7 @@ func (w *way) impair(impairment link.Impairment) {
 func (w *way) clear() {
 	w.data.line.Clear()
 	w.control.line.Clear()
+	w.impaired.Store(false)
 }
 
 func (w *way) carry(frames []*frame.Frame) {

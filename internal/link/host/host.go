@@ -11,9 +11,6 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/link"
 )
 
-// shortestFrame is what Ethernet pads a frame to, without its FCS.
-const shortestFrame = 60
-
 // Host is a link.Link whose far end is an IPv4 host. Its methods are safe for concurrent use.
 type Host struct {
 	config config.Host
@@ -48,7 +45,7 @@ func (h *Host) Start(port link.Port) {
 }
 
 // Status implements link.Link.
-func (h *Host) Status() link.Status { return link.Status{Kind: link.KindHost} }
+func (h *Host) Status() link.Status { return link.Status{} }
 
 // Close implements link.Link. It ends every ping.
 func (h *Host) Close() error {
@@ -87,10 +84,10 @@ func (h *Host) accepts(f *frame.Frame) bool {
 }
 
 func (h *Host) transmit(dst frame.MAC, etherType frame.EtherType, payload []byte) {
-	data := make([]byte, frame.Headroom, frame.Headroom+frame.HeaderLen+len(payload)+shortestFrame)
+	data := make([]byte, frame.Headroom, frame.Headroom+frame.HeaderLen+len(payload)+frame.MinLen)
 	data = append(frame.AppendHeader(data, dst, h.config.MAC, etherType), payload...)
 	var f frame.Frame
-	f.Reset(data[:max(len(data), frame.Headroom+shortestFrame)], frame.Headroom)
+	f.Reset(data[:max(len(data), frame.Headroom+frame.MinLen)], frame.Headroom)
 	if h.config.VLAN != 0 {
 		f.PushTag(frame.Tag(h.config.VLAN))
 	}

@@ -45,7 +45,7 @@ func (l *Link) Send(frames []*frame.Frame) {
 }
 
 // Status implements link.Link.
-func (l *Link) Status() link.Status { return link.Status{Kind: link.KindMemory} }
+func (l *Link) Status() link.Status { return link.Status{} }
 
 // Close implements link.Link. Frames that are on their way still arrive.
 func (l *Link) Close() error {

@@ -149,7 +149,7 @@ func (a *attachment) SetOffloads(offloads link.Offloads) { a.writer.Set(offloads
 
 // Status implements link.Link.
 func (a *attachment) Status() link.Status {
-	return link.Status{Kind: link.KindInterface, Fault: a.device.Load().fault, Offloads: a.writer.Status()}
+	return link.Status{Fault: a.device.Load().fault, Offloads: a.writer.Status()}
 }
 
 // Close implements link.Link.

@@ -140,7 +140,7 @@ func (t *tap) read(q *queue) kernel.Progress {
 
 // Status implements link.Link.
 func (t *tap) Status() link.Status {
-	status := link.Status{Kind: link.KindTAP, Offloads: t.writer.Status()}
+	status := link.Status{Offloads: t.writer.Status()}
 	if t.deleted.Load() {
 		status.Fault = "the device was deleted"
 	} else if t.down.Load() {

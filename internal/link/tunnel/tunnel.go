@@ -103,7 +103,7 @@ func (t *tunnel) Start(port link.Port) {
 // Status implements link.Link.
 func (t *tunnel) Status() link.Status {
 	p := t.peer.Load()
-	status := link.Status{Kind: link.KindTunnel, Peer: p.address, Fault: p.fault}
+	status := link.Status{Peer: p.address, Fault: p.fault}
 	if status.Fault == "" {
 		status.Fault = t.sendFault()
 	}

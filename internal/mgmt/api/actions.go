@@ -30,11 +30,11 @@ func (s *Server) audit(ctx context.Context, err error, action string, details ..
 
 // ApplyConfig implements the RPC.
 func (s *Server) ApplyConfig(ctx context.Context, request *fabricv1.ApplyConfigRequest) (*fabricv1.ApplyConfigResponse, error) {
-	wanted, err := config.Parse("config", []byte(request.GetYaml()))
-	if err != nil {
-		return nil, invalid(err)
-	}
 	return &fabricv1.ApplyConfigResponse{}, s.store.Update(ctx, identity.From(ctx).Name, func(cfg *config.Switch) error {
+		wanted, err := config.Reparse("config", []byte(request.GetYaml()), cfg)
+		if err != nil {
+			return invalid(err)
+		}
 		*cfg = running.WithFixed(wanted, *cfg)
 		return nil
 	})

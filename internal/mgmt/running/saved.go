@@ -43,9 +43,6 @@ func digest(file []byte) string {
 
 // readSaved returns nil if nothing was saved.
 func readSaved(dir string) (*saved, error) {
-	if dir == "" {
-		return nil, nil
-	}
 	path := filepath.Join(dir, SavedFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -12,6 +12,7 @@ import (
 // Boot is the config with which a switch starts, and where it came from.
 type Boot struct {
 	Config config.Switch
+	File   []byte // what the config file held
 
 	configPath, stateDir string
 	fileDigest           string
@@ -25,7 +26,7 @@ func Startup(configPath, stateDir string, log *slog.Logger) (Boot, error) {
 	if err != nil {
 		return Boot{}, err
 	}
-	boot := Boot{configPath: configPath, stateDir: stateDir, fileDigest: digest(file)}
+	boot := Boot{File: file, configPath: configPath, stateDir: stateDir, fileDigest: digest(file)}
 	if boot.Config, err = config.Parse(configPath, file); err != nil || stateDir == "" {
 		return boot, err
 	}
