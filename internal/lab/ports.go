@@ -160,10 +160,11 @@ func (c *portClaims) release() {
 	}
 }
 
-// poll returns when done says so or ctx ends. It rests at least as long as done took, so that
-// asking a large lab never takes the processor from the switches that are being waited for.
+// poll returns when done says so or ctx ends. It rests as long as done took, so that asking a large
+// lab leaves the processor to its switches. Beyond longestWork, done was waiting and not working.
 func poll(ctx context.Context, done func() bool) error {
 	const shortestRest, longestRest = 5 * time.Millisecond, 100 * time.Millisecond
+	const longestWork = 300 * time.Millisecond
 	for begun := time.Now(); ; {
 		asked := time.Now()
 		if done() {
@@ -173,7 +174,7 @@ func poll(ctx context.Context, done func() bool) error {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case <-time.After(max(rest, time.Since(asked))):
+		case <-time.After(max(rest, min(time.Since(asked), longestWork))):
 		}
 	}
 }

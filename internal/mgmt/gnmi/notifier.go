@@ -35,38 +35,64 @@ type notifier struct {
 	origin     string
 	time       time.Time
 	duplicates uint32
+	// leaves holds each leaf's path below its prefix, which is the same in every entry of a list.
+	leaves map[*model.Node]*pb.Path
 
 	pending *pb.Notification
-	prefix  model.Path // of pending
+	prefix  model.Path     // of the latest notification
+	elems   []*pb.PathElem // of prefix
+	updates int            // in the notification before
 }
 
 func (n *notifier) Update(path model.Path, value model.Value) error {
-	rest, err := n.makeRoom(path, len(n.pending.GetDelete()) > 0)
-	n.pending.Update = append(n.pending.Update, &pb.Update{Path: rest, Val: path.Node().Type.Encode(value, n.encoding), Duplicates: n.duplicates})
+	err := n.makeRoom(path, len(n.pending.GetDelete()) > 0)
+	leaf := path.Node()
+	if n.leaves[leaf] == nil {
+		n.leaves[leaf] = n.belowPrefix(path)
+	}
+	n.pending.Update = append(n.pending.Update, &pb.Update{Path: n.leaves[leaf], Val: leaf.Type.Encode(value, n.encoding), Duplicates: n.duplicates})
 	return err
 }
 
 func (n *notifier) Delete(path model.Path) error {
 	// Within a notification deletes come first, so the two kinds keep their order only apart.
-	rest, err := n.makeRoom(path, len(n.pending.GetUpdate()) > 0)
-	n.pending.Delete = append(n.pending.Delete, rest)
+	err := n.makeRoom(path, len(n.pending.GetUpdate()) > 0)
+	n.pending.Delete = append(n.pending.Delete, n.belowPrefix(path))
 	return err
 }
 
-// makeRoom sees to it that the pending notification can take path, and returns path without its prefix.
-func (n *notifier) makeRoom(path model.Path, mustFlush bool) (rest *pb.Path, err error) {
+func (n *notifier) belowPrefix(path model.Path) *pb.Path {
+	return &pb.Path{Elem: path[len(n.prefix):].Elems()}
+}
+
+// makeRoom sees to it that the pending notification can take path.
+func (n *notifier) makeRoom(path model.Path, mustFlush bool) (err error) {
 	prefix := prefixOf(path)
 	if mustFlush || !slices.Equal(prefix, n.prefix) || len(n.pending.GetUpdate())+len(n.pending.GetDelete()) == MaxNotificationPaths {
 		err = n.flush()
 	}
 	if n.pending == nil {
-		n.prefix = append(n.prefix[:0], prefix...)
+		n.setPrefix(prefix)
 		n.pending = &pb.Notification{
 			Timestamp: n.time.UnixNano(),
-			Prefix:    &pb.Path{Target: n.target, Origin: n.origin, Elem: prefix.Elems()},
+			Prefix:    &pb.Path{Target: n.target, Origin: n.origin, Elem: n.elems},
+			Update:    make([]*pb.Update, 0, n.updates),
 		}
 	}
-	return &pb.Path{Elem: path[len(prefix):].Elems()}, err
+	return err
+}
+
+// setPrefix keeps the elements that stay the same, as in a long list only the last one changes.
+func (n *notifier) setPrefix(prefix model.Path) {
+	elems := make([]*pb.PathElem, len(prefix))
+	for i := range prefix {
+		if i < len(n.prefix) && prefix[i] == n.prefix[i] {
+			elems[i] = n.elems[i]
+		} else {
+			elems[i] = prefix[i].Elem()
+		}
+	}
+	n.prefix, n.elems = append(n.prefix[:0], prefix...), elems
 }
 
 // prefixOf returns the innermost list entry above the end of path, or else its top container.
@@ -83,7 +109,7 @@ func (n *notifier) flush() error {
 		return nil
 	}
 	response := &pb.SubscribeResponse{Response: &pb.SubscribeResponse_Update{Update: n.pending}}
-	n.pending = nil
+	n.pending, n.updates = nil, len(n.pending.GetUpdate())
 	// Send blocks for as long as the client likes.
 	n.turns.give()
 	defer n.turns.take()
@@ -99,6 +125,7 @@ func (n *notifier) walk(w model.Walk, q query, target model.Path, old *model.Vie
 	n.turns.take()
 	defer n.turns.give()
 	n.origin, n.time, w.Sink = q.whole.GetOrigin(), now.taken, n
+	n.leaves = map[*model.Node]*pb.Path{}
 	if err := w.Run(target, old, now.View); err != nil {
 		return err
 	}
