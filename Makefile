@@ -32,8 +32,10 @@ generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	cd proto && export PATH="$(TOOLS):$$PATH" && buf lint && buf generate
 	go generate ./...
 
+bench: GOBENCH = go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v
 bench:
-	go test -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 60m -v -p 1 ./internal/dataplane ./test/bench $(BENCHFLAGS)
+	$(GOBENCH) -p 1 ./internal/dataplane ./test/deploy ./test/explain
+	$(GOBENCH) ./test/bench $(BENCHFLAGS)
 
 soak:
 	go test -count=1 -timeout 0 -v ./test/soak -args -duration $(or $(DURATION),10m) -switches 20 -seed $(or $(SEED),0)
@@ -41,7 +43,7 @@ soak:
 fuzz:
 	@grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9]*' internal | while IFS=': ' read -r file _ target; do \
 		echo "$$target in $${file%/*}"; \
-		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "./$${file%/*}" || exit; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s "./$${file%/*}" || exit; \
 	done
 
 dist: $(TOOLS)/nfpm
