@@ -23,6 +23,8 @@ type Kind string
 // The kinds of finding.
 const (
 	Unreachable        Kind = "unreachable"
+	DuplicateAddress   Kind = "duplicate-address"
+	TunnelMismatch     Kind = "tunnel-mismatch"
 	Loop               Kind = "loop"
 	Partition          Kind = "partition"
 	OneWayLink         Kind = "one-way-link"
@@ -76,6 +78,7 @@ func (s *Survey) Check(absent ...Absence) []Finding {
 		})
 	}
 	for _, check := range []func(){
+		c.duplicateAddresses, c.loneBFD, c.wrongVNIs,
 		c.loops, c.oneWayLinks, c.guards, c.downLinks, c.nativeVLANs, c.mtus, c.regions, c.splitVLANs,
 		c.diameters, c.splitRoots, c.wrongTrees, c.flaps, c.singlePoints,
 	} {

@@ -125,7 +125,8 @@ func (c *checker) heldPort(end state.Endpoint, held *state.TreePort, in string) 
 			"Look for a one-way link, or for a BPDU filter or STP turned off at the far end. The port recovers with the next BPDU.", nil,
 		})
 	case stp.NativeVLANInconsistent:
-		if peer, ok := c.Peer(end); ok && c.Device(peer.Switch).Kind == DeviceSwitch && nativesClash(c.Port(end), c.Port(peer)) {
+		if peer, ok := c.Peer(end); ok && c.Device(peer.Switch).Kind == DeviceSwitch &&
+			(nativesClash(c.Port(end), c.Port(peer)) || c.accessFacesTrunk(end, peer)) {
 			return // nativeVLANs has more to say
 		}
 		c.add(Finding{
@@ -177,7 +178,7 @@ func (c *checker) downLinks() {
 // explained reports whether an earlier finding already names an end of the cable.
 func (c *checker) explained(cable Cable) bool {
 	return slices.ContainsFunc(c.findings, func(f Finding) bool {
-		return slices.Contains([]Kind{Unreachable, OneWayLink, GuardTripped}, f.Kind) &&
+		return slices.Contains([]Kind{Unreachable, TunnelMismatch, OneWayLink, GuardTripped}, f.Kind) &&
 			(slices.Contains(f.Places, place(cable.A)) || slices.Contains(f.Places, place(cable.B)))
 	})
 }

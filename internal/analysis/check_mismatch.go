@@ -37,9 +37,27 @@ func nativeSetting(end state.Endpoint, port *state.Port, vlan frame.VLAN) string
 	return setting(end, "native-vlan", vlan).Command()
 }
 
+// accessFacesTrunk reports whether Rapid PVST+ holds an access port for the BPDUs of a trunk.
+func (c *checker) accessFacesTrunk(access, trunk state.Endpoint) bool {
+	return c.Port(access).Access && !c.Port(trunk).Access && slices.ContainsFunc(c.Switch(access.Switch).Trees, func(tree state.Tree) bool {
+		port := tree.Port(access.Port)
+		return port != nil && port.Inconsistent == stp.NativeVLANInconsistent
+	})
+}
+
 func (c *checker) nativeVLANs() {
 	const mend = "Give both ends the same native VLAN."
 	for a, b := range c.neighbours {
+		if c.accessFacesTrunk(b, a) {
+			a, b = b, a
+		}
+		if c.accessFacesTrunk(a, b) {
+			c.add(Finding{
+				Fault, NativeVLANMismatch, places(a, b), fmt.Sprintf("%s is an access port and %s a trunk, so Rapid PVST+ blocks the link.", a, b),
+				"Make both ends trunks, or both access ports.", []string{command("set", a.String(), "--unset", "access-vlan")},
+			})
+			continue
+		}
 		if !nativesClash(c.Port(a), c.Port(b)) {
 			continue
 		}

@@ -152,7 +152,7 @@ func (c *checker) splitRootFinding(roots []stp.BridgeID, followers map[stp.Bridg
 }
 
 func (c *checker) waitOrMend() string {
-	if c.found(OneWayLink, GuardTripped, NativeVLANMismatch, Diameter) {
+	if c.found(DuplicateAddress, TunnelMismatch, OneWayLink, GuardTripped, NativeVLANMismatch, Diameter) {
 		return "Mend the faults above."
 	}
 	return "Let the tree settle: \"check --wait\" does that. If this stays, BPDUs are being lost on the way there."
@@ -160,7 +160,7 @@ func (c *checker) waitOrMend() string {
 
 // wrongTrees reports, for each tree, where it departs from the reference solver's.
 func (c *checker) wrongTrees() {
-	if c.found(SplitRoot, Diameter) {
+	if c.found(DuplicateAddress, NativeVLANMismatch, SplitRoot, Diameter) {
 		return // it would only repeat them
 	}
 	var order []stp.TreeID

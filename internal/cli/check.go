@@ -70,6 +70,11 @@ func (a *app) check(ctx context.Context, deadline time.Time) error {
 }
 
 func (a *app) reportFindings(snapshot fabric.Snapshot, findings []analysis.Finding) error {
+	for i := range findings {
+		if findings[i].Kind == analysis.Unreachable && a.local == nil {
+			findings[i].Commands = nil // only the switches of a local lab can be started
+		}
+	}
 	faults := analysis.Faults(findings)
 	err := a.print(findings, func(p *page) {
 		p.findings(findings)

@@ -162,6 +162,11 @@ func (a *app) client(name string) (*fabric.Client, error) {
 		return nil, err
 	}
 	client, err := f.Switch(name)
+	if err != nil && a.local != nil {
+		if _, notHost := a.local.Host(name); notHost == nil {
+			_, err = a.local.Node(name) // it says where the host is cabled
+		}
+	}
 	if err != nil && len(a.targets) > 0 {
 		// A target that is down has not told its name, and that is the news.
 		if down := f.Snapshot(a.interrupted).Down; len(down) > 0 {
@@ -243,7 +248,11 @@ func (a *app) explain(failure fabric.Failure) error {
 			return fmt.Errorf(`%s is down; start it with "fabricctl node start %[1]s"`, failure.Switch)
 		}
 	}
-	return fmt.Errorf("%s is down: %s", failure.Switch, grpcWrapping.ReplaceAllString(failure.Err.Error(), "$1"))
+	cause := grpcWrapping.ReplaceAllString(failure.Err.Error(), "$1")
+	if a.opened != nil && a.opened.Inventory.TLS.Insecure && strings.Contains(cause, "server preface") {
+		return fmt.Errorf("%s hangs up on plaintext (%s); if it uses TLS, give --tls-ca, --tls-cert and --tls-key", failure.Switch, cause)
+	}
+	return fmt.Errorf("%s is down: %s", failure.Switch, cause)
 }
 
 // grpcWrapping matches the words that gRPC puts round the cause of a failed connection.

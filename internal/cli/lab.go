@@ -16,6 +16,7 @@ import (
 	"github.com/vswitch-fabric/fabric/examples"
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/lab"
+	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/internal/text"
@@ -52,7 +53,7 @@ The lab has the name in its file, or the one given with --lab. $FABRIC_LAB does 
   fabricctl lab up triangle --lab second`,
 		RunE: func(cmd *cobra.Command, args []string) error { return a.labUp(cmd.Context(), args[0], options) },
 	}
-	choiceFlag(cmd, &options.Hosts, "hosts", "make hosts that only ping, or real network namespaces (default builtin)",
+	choiceFlag(cmd, &options.Hosts, "hosts", "make hosts that only ping, or real network namespaces (default: as the lab has them, or builtin)",
 		lab.BuiltInHosts, lab.NamespaceHosts)
 	cmd.Flags().BoolVar(&options.NoWait, "no-wait", false, "return once the switches answer, before the tree has settled")
 	return cmd
@@ -130,6 +131,17 @@ func (p *page) upOutcome(view upView, switches []state.Switch, took time.Duratio
 		outcome = fmt.Sprintf("is up to date after %.1f s", took.Seconds())
 	}
 	p.linef("Lab %s %s.%s", bold(view.Name), outcome, treeInBrief(switches))
+	var broken []string
+	for _, s := range switches {
+		for _, port := range s.Ports {
+			if port.Cable != link.Plugged {
+				broken = append(broken, s.Name+":"+port.Name)
+			}
+		}
+	}
+	if len(broken) > 0 {
+		p.linef(`Still pulled or cut: %s. "fabricctl link up" restores a cable.`, text.Abridge(broken, ", "))
+	}
 }
 
 // treeInBrief names the root and the blocking ports, if the fabric has just one tree and one root.

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"syscall"
@@ -13,7 +14,7 @@ import (
 )
 
 func (a *app) labExecCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "exec HOST [-- COMMAND [ARG]...]",
 		Short: "Run a program, or a shell, on a real host",
 		Long: `Run a program, or a shell, on a real host of a lab started with --hosts netns.
@@ -49,6 +50,10 @@ lab that was started without root. Its exit code becomes fabricctl's. "lab down"
 			return syscall.Exec(path, argv, os.Environ())
 		},
 	}
+	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error {
+		return fmt.Errorf(`%w; if it is the program's, put "--" before the program`, err)
+	})
+	return cmd
 }
 
 // helperCommand is how a lab runs this program inside its namespaces.

@@ -72,6 +72,9 @@ func (a *app) ping(ctx context.Context, from, to string, request state.Ping, qui
 	if request.Target, err = a.addressOf(stations, to); err != nil {
 		return err
 	}
+	if request.Target == source.IP.Addr() && to != from && to != request.Target.String() {
+		return fmt.Errorf("%s and %s both have the address %s, so %[1]s would ping itself; give one of them another ip", from, to, request.Target)
+	}
 	request.Host = source.Name
 
 	view := pingView{From: from, To: to, Address: request.Target, Echoes: []state.Echo{}}

@@ -31,8 +31,8 @@ does not exist adds it.`,
   fabricctl set s1 stp.mode mstp stp.instances.1.vlans 10-19
   fabricctl set s1:p2 cost 4 trees.1.cost 8
   fabricctl set s1:p2 --unset cost
-  fabricctl set s1:p9 tunnel '{remote: 192.0.2.7, vni: 9}'
-  fabricctl set s1:p9 --remove`,
+  fabricctl set s1:p7 tunnel '{remote: 192.0.2.7, vni: 9}'
+  fabricctl set s1:p7 --remove`,
 		Args: func(_ *cobra.Command, args []string) error { return checkSetArguments(args, len(unset) > 0, remove) },
 		RunE: func(cmd *cobra.Command, args []string) error {
 			name, port, _ := strings.Cut(args[0], ":")
@@ -107,7 +107,7 @@ func (a *app) set(ctx context.Context, client *fabric.Client, port string, reque
 			return nil, err
 		}
 		if _, err := client.GNMI().Set(ctx, request); err != nil {
-			return nil, explainNewPort(wire.ToError(err), &before, port)
+			return nil, explainRemoval(explainNewPort(wire.ToError(err), &before, port))
 		}
 		return changesSince(ctx, client, before)
 	})
@@ -127,6 +127,14 @@ func explainNewPort(err error, cfg *config.Switch, port string) error {
 		return err
 	}
 	return fmt.Errorf("%w\n%q would be a new port; for one that exists, %s", err, port, text.Suggest(port, names))
+}
+
+// explainRemoval says how to do on the command line what the validator asks of a file.
+func explainRemoval(err error) error {
+	if strings.Contains(err.Error(), "; remove ") {
+		return fmt.Errorf("%w\n--unset KEY removes a key in the same command", err)
+	}
+	return err
 }
 
 // completeSetting offers the keys of the config file after the switch or port.

@@ -106,6 +106,8 @@ func (p *page) treeSwitches(views []treeView) {
 				region += fmt.Sprintf(", regional root %s at cost %d", cmp.Or(view.RegionalRoot, view.RegionalRootID.String()), view.InternalCost)
 			}
 			cells = append(cells, region)
+		} else if len(cells) < len(titles) {
+			cells = append(cells, "-")
 		}
 		p.row(cells...)
 	}

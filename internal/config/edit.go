@@ -52,6 +52,9 @@ func lookUp(key []string) ([]string, *yamlfile.Schema, error) {
 		if schema, key[i] = parent.Child(name); schema == nil && len(parent.Order) == 0 {
 			at.Errorf("unknown key; %s is set as a whole", key[i-1])
 		} else if schema == nil {
+			if longer := keysEndingIn(name, parent); len(longer) > 0 {
+				at.Errorf("unknown key; did you mean %s?", strings.Join(longer, " or "))
+			}
 			at.Unknown(parent.Order)
 		}
 		if at.Failed() {
@@ -59,6 +62,19 @@ func lookUp(key []string) ([]string, *yamlfile.Schema, error) {
 		}
 	}
 	return key, schema, report.Err()
+}
+
+// keysEndingIn returns the keys of which word is the last part, such as stp.priority for priority.
+func keysEndingIn(word string, parent *yamlfile.Schema) (keys []string) {
+	for _, name := range parent.Order {
+		if strings.HasSuffix(name, "-"+word) {
+			keys = append(keys, name)
+		}
+		if slices.Contains(parent.Properties[name].Order, word) {
+			keys = append(keys, name+"."+word)
+		}
+	}
+	return keys
 }
 
 func remove(n *yamlfile.Node, key []string) *yamlfile.Node {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/atomicfile"
@@ -143,6 +144,11 @@ func (l *Lab) Node(name string) (*Node, error) {
 		}
 		names = append(names, node.Name)
 	}
+	for _, host := range l.Hosts {
+		if host.Name == name {
+			return nil, fmt.Errorf("%s is a host and no switch; it is cabled to %s", name, host.Port)
+		}
+	}
 	return nil, fmt.Errorf("lab %s has no switch %q; %s", l.Name, name, text.Suggest(name, names))
 }
 
@@ -154,6 +160,9 @@ func (l *Lab) Host(name string) (*Host, error) {
 			return host, nil
 		}
 		names = append(names, host.Name)
+	}
+	if slices.Contains(namesOf(l.Nodes), name) {
+		return nil, fmt.Errorf("%s is a switch and no host; for a host, %s", name, text.Suggest("", names))
 	}
 	return nil, fmt.Errorf("lab %s has no host %q; %s", l.Name, name, text.Suggest(name, names))
 }

@@ -158,7 +158,7 @@ func renamed(n *yamlfile.Node, key, to string) *yamlfile.Node {
 	return mapping(n.LineOf(key), to, n.Get(key))
 }
 
-var addAddress = regexp.MustCompile(`^ip (?:-4 )?a(?:ddr|ddress)? add ([0-9.]+/[0-9]+) dev (\S+)$`)
+var addAddress = regexp.MustCompile(`^ip (?:-4 )?a(?:ddr|ddress)? a(?:dd)? (?:dev (\S+) )?([0-9.]+/[0-9]+)(?: dev (\S+))?$`)
 
 // addressFromExec finds the command with which most containerlab files give an interface its address.
 func addressFromExec(commands *yamlfile.Node, device string) *yamlfile.Node {
@@ -170,8 +170,8 @@ func addressFromExec(commands *yamlfile.Node, device string) *yamlfile.Node {
 		if len(command.Text) > longestArgument {
 			continue
 		}
-		if match := addAddress.FindStringSubmatch(strings.Join(strings.Fields(command.Text), " ")); match != nil && match[2] == device {
-			return setting(command.Line, "ip", match[1])
+		if match := addAddress.FindStringSubmatch(strings.Join(strings.Fields(command.Text), " ")); match != nil && match[1]+match[3] == device {
+			return setting(command.Line, "ip", match[2])
 		}
 	}
 	return nil

@@ -378,3 +378,13 @@ func TestAnyValueOfTheWrongShapeIsRefusedOrHarmless(t *testing.T) {
 	}
 	mutations(&root, &root, odd.Content[0].Content, func(file []byte) { checkAnyFile(t, file) })
 }
+
+func TestAddressIsFoundHoweverIPIsSpelt(t *testing.T) {
+	for _, command := range []string{"ip addr add 10.1.0.2/24 dev eth1", "ip a a 10.1.0.2/24 dev eth1", "ip -4 address add dev eth1 10.1.0.2/24"} {
+		lab, err := Parse("a.clab.yml", []byte("name: a\ntopology:\n  nodes:\n    br: {kind: bridge}\n    c1: {kind: linux, exec: ["+command+"]}\n"+
+			"  links: [{endpoints: [br:p1, c1:eth1]}]"))
+		if err != nil || lab.Hosts()[0].IP.String() != "10.1.0.2/24" {
+			t.Errorf("%s: the address is not taken (%v)", command, err)
+		}
+	}
+}

@@ -212,3 +212,12 @@ func TestOwnCertificatesAreKeptPrivateAndSurviveARestart(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestPlaintextClientIsToldOfTLS(t *testing.T) {
+	t.Parallel()
+	d, _ := startSecure(t, "")
+	_, err := rig.Try(rig.NewHome(t).Command("--target", d.Client.Address, "--insecure", "show", "stp"))
+	if err == nil || !strings.Contains(err.Error(), "if it uses TLS") {
+		t.Errorf("got %v", err)
+	}
+}

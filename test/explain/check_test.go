@@ -83,13 +83,18 @@ func TestCheckCatchesAndMends(t *testing.T) {
 			fault, analysis.VLANSplit, "s1:p2", "h2 on s2 cannot reach h3 on s3", nil},
 		"VLAN cut by its instance": {region, []string{"set s1:p1 trunk-vlans 1", "set s1:p2 trunk-vlans 1"},
 			fault, analysis.VLANSplit, "s1:p1", "MSTI 1 blocks that at s3:p1", nil},
-		"VLAN cut by an access port": {triangle, []string{"set s1:p2 access-vlan 1"}, fault, analysis.VLANSplit, "s1:p2", "VLAN 10 is cut in two", nil},
-		"native VLAN":                {triangle, []string{"set s1:p1 native-vlan 5"}, fault, analysis.NativeVLANMismatch, "s2:p1", "leak into each other", nil},
-		"native VLAN under PVST+":    {perVLAN, []string{"set s1:p1 native-vlan 10"}, fault, analysis.NativeVLANMismatch, "s2:p1", "blocks both", nil},
-		"MTU":                        {triangle, []string{"set s2:p1 mtu 1500"}, fault, analysis.MTUMismatch, "s2:p1", "1500 and s1:p1 of 9500", nil},
-		"region revision":            {region, []string{"set s1 stp.region.revision 7"}, fault, analysis.RegionMismatch, "s1:p1", "revision is 7 against 0", nil},
-		"region name's case":         {region, []string{"set s2 stp.region.name A"}, fault, analysis.RegionMismatch, "s2:p1", `"A" against "a"`, nil},
-		"another region":             {region, []string{"set s2 stp.region.name b"}, advice, analysis.RegionMismatch, "s2:p1", `"b" against "a"`, nil},
+		"VLAN cut by an access port":       {triangle, []string{"set s1:p2 access-vlan 1"}, fault, analysis.VLANSplit, "s1:p2", "VLAN 10 is cut in two", nil},
+		"native VLAN":                      {triangle, []string{"set s1:p1 native-vlan 5"}, fault, analysis.NativeVLANMismatch, "s2:p1", "leak into each other", nil},
+		"native VLAN under PVST+":          {perVLAN, []string{"set s1:p1 native-vlan 10"}, fault, analysis.NativeVLANMismatch, "s2:p1", "blocks both", nil},
+		"access port facing a PVST+ trunk": {perVLAN, []string{"set s2:p1 access-vlan 10"}, fault, analysis.NativeVLANMismatch, "s2:p1", "s1:p1 a trunk", nil},
+		"BFD at one end":                   {triangle, []string{"set s1:p1 bfd true"}, fault, analysis.TunnelMismatch, "s2:p1", "s1:p1 runs BFD", nil},
+		"VNI":                              {triangle, []string{"set s2:p1 tunnel.vni 7"}, fault, analysis.TunnelMismatch, "s2:p1", "takes only VNI 7", nil},
+		"two switches with one MAC": {triangle, []string{"set s1 mac 02:00:00:00:00:aa", "set s3 mac 02:00:00:00:00:aa"},
+			fault, analysis.DuplicateAddress, "s3", "s1 and s3 both have", []string{"set s3 mac 02:00:00:00:00:bb"}},
+		"MTU":                {triangle, []string{"set s2:p1 mtu 1500"}, fault, analysis.MTUMismatch, "s2:p1", "1500 and s1:p1 of 9500", nil},
+		"region revision":    {region, []string{"set s1 stp.region.revision 7"}, fault, analysis.RegionMismatch, "s1:p1", "revision is 7 against 0", nil},
+		"region name's case": {region, []string{"set s2 stp.region.name A"}, fault, analysis.RegionMismatch, "s2:p1", `"A" against "a"`, nil},
+		"another region":     {region, []string{"set s2 stp.region.name b"}, advice, analysis.RegionMismatch, "s2:p1", `"b" against "a"`, nil},
 		"region mapping": {region, []string{"set s3 stp.instances.1.vlans 11 stp.instances.2.vlans 10"},
 			fault, analysis.RegionMismatch, "s3:p2", "VLAN 10 is mapped to MSTI 2 against MSTI 1", nil},
 		"one-way link": {triangle, []string{"link cut s2:p2 --direction out"}, fault, analysis.OneWayLink, "s2:p2", "from s2:p2 do not reach s3:p1", nil},
@@ -121,6 +126,14 @@ func TestCheckCatchesAndMends(t *testing.T) {
 			wantSilence(t, l, "after the mend")
 		})
 	}
+}
+
+func TestHostsMayShareAnAddressOnlyInDifferentVLANs(t *testing.T) {
+	l := start(t, ring(3, "rstp"), sim.BuiltinHosts)
+	l.obey("set s1:p8 host.name h8 host.ip 198.51.100.1/24", "set s2:p8 host.name h9 host.ip 198.51.100.1/24 access-vlan 10")
+	wantSilence(t, l, "in different VLANs")
+	l.obey("set s1:p8 access-vlan 10")
+	wantFinding(t, l.survey().Check(), analysis.Fault, analysis.DuplicateAddress, "s1:p8", "h8 and h9")
 }
 
 // The limit that check applies is the engine's own: one hop more splits the tree.
