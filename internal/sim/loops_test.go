@@ -31,8 +31,8 @@ const (
 
 func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, segments []analysis.Segment) loopClass {
 	solution := analysis.Solve(switches, segments)
-	var ownTree, relays, lostRoot bool
-	forwards, backwards := true, true
+	var ownTree, relays bool
+	var own, common circling // between regions an instance follows the common tree, and so its counting
 	for i := 0; i < len(loop); i += 2 {
 		out, in := loop[i], loop[(i+len(loop)-1)%len(loop)]
 		sw := &switches[slices.IndexFunc(switches, func(sw state.Switch) bool { return sw.Name == out.Switch })]
@@ -45,19 +45,32 @@ func classify(loop []state.Endpoint, vlan frame.VLAN, switches []state.Switch, s
 		}
 		ownTree = ownTree || sw.Mode == stp.ModeRapidPVST && tree.ID != stp.TreeID(frame.DefaultVLAN)
 		relays = relays || sw.Mode != stp.ModeRapidPVST
-		forwards, backwards = forwards && tree.RootPort == out.Port, backwards && tree.RootPort == in.Port
-		reachable, _ := solution.Tree(sw.Name, tree.ID)
-		lostRoot = lostRoot || tree.RootID < reachable.RootID
+		own.pass(solution, tree, in, out)
+		if sw.Mode == stp.ModeMSTP {
+			tree = sw.Tree(stp.CommonTree)
+		}
+		common.pass(solution, tree, in, out)
 	}
 	switch {
 	case ownTree && relays:
 		return relayedVLAN
-	case lostRoot && (forwards || backwards):
+	case own.countsToInfinity(), common.countsToInfinity():
 		return countToInfinity
 	default:
 		return unexplained
 	}
 }
+
+// circling follows one tree's root ports round a loop.
+type circling struct{ notForwards, notBackwards, lostRoot bool }
+
+func (c *circling) pass(solution analysis.Solution, tree *state.Tree, in, out state.Endpoint) {
+	reachable, _ := solution.Tree(out.Switch, tree.ID)
+	c.notForwards, c.notBackwards = c.notForwards || tree.RootPort != out.Port, c.notBackwards || tree.RootPort != in.Port
+	c.lostRoot = c.lostRoot || tree.RootID < reachable.RootID
+}
+
+func (c *circling) countsToInfinity() bool { return c.lostRoot && (!c.notForwards || !c.notBackwards) }
 
 // episode is one loop, from when it closed to when it opened.
 type episode struct {

@@ -93,7 +93,10 @@ func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 
 // Each of these once closed a loop or failed to settle, and is too rare for the default run to meet.
 func TestRandomFabricsThatOnceFailed(t *testing.T) {
-	for _, seed := range []uint64{944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725, 9342, 10863} {
+	for _, seed := range []uint64{
+		944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725, 9342, 10863, 17316, 26638, 41374, 46093, 55438, 58031,
+		60830, 62062, 73077, 81219, 81388, 91148, 93839, 95434,
+	} {
 		c := newRandomCase(seed)
 		if _, _, err := play(t, c, c.unfold, relayedVLAN); err != nil {
 			t.Error(err)

@@ -21,6 +21,20 @@ func (p *port) leavesRegion() bool {
 	return p.followsCIST() || !p.sendRSTP || p.pointToPoint() && !p.rcvdInternal
 }
 
+// fallingBack reports whether the port has just fallen back to STP on a shared LAN. Until the region's
+// other bridges there have followed, they take the LAN to be inside it.
+func (p *port) fallingBack() bool {
+	return len(p.mstis()) > 0 && !p.sendRSTP && !p.pointToPoint() && p.bridge.running(p.mdelayWhile)
+}
+
+// joinRegion notes that the neighbour has turned out to be of this region. The MSTIs counted as cut
+// on the port only because it led out.
+func (p *port) joinRegion() {
+	for _, x := range p.mstis() {
+		x.synced = false
+	}
+}
+
 // outside reports whether this is an MSTI on a port that leaves the region.
 func (x *treePort) outside() bool { return !x.tree.isCIST() && x.port.leavesRegion() }
 
@@ -74,11 +88,18 @@ func (b *bridge) followCIST(old Vector) {
 func (x *treePort) stepOutside() bool {
 	cist := x.port.cist()
 	learn, forward := cist.learn, cist.forward
+	if x.port.fallingBack() {
+		learn, forward = false, false
+	}
 	if x.role == RoleMaster && !x.forward && x.tree.bridge.running(x.fdWhile) && !x.allSynced() {
 		forward = false
 	}
 	if x.learn == learn && x.forward == forward {
-		return x.stepBlocked()
+		// No agreement has taken the offer back, and the neighbour may yet join the region with it.
+		offered := x.offers.best
+		moved := x.stepBlocked()
+		x.offers.best = offered
+		return moved
 	}
 	x.learn, x.forward = learn, forward
 	return true

@@ -68,7 +68,8 @@ type port struct {
 
 	mdelayWhile moment
 	sendRSTP    bool
-	heardRSTP   bool // since the port came up
+	heardRSTP   bool // in the last BPDU since the port came up
+	heardLegacy bool // likewise, even if it came too early to make the port fall back
 
 	rcvdInternal       bool // the last BPDU came from this region
 	infoInternal       bool // so did the CIST information that the port holds
@@ -117,6 +118,7 @@ type treePort struct {
 	rootGuarded, loopGuarded bool
 
 	fdWhile, rrWhile, rbWhile, tcWhile, rcvdInfoWhile moment
+	newSenderWhile                                    moment // others on a shared LAN may not have heard its new designated port
 	disputedWhile                                     moment // only for the status
 
 	treePortRecord

@@ -92,6 +92,10 @@ func (x *treePort) superiorDesignated(m, cist *message) {
 	betterOrSame := x.infoIs == infoReceived && !x.portPriority.betterThan(m.priority)
 	x.agree = x.agree && betterOrSame
 	x.proposing = false
+	if !x.port.pointToPoint() && !x.cameFrom(m) {
+		// The LAN's last designated port forwards until it has heard the same, and may lead back to us.
+		x.newSenderWhile = x.tree.bridge.after(longestRoundTrip)
+	}
 	x.portPriority, x.portTimes = m.priority, m.times
 	x.infoIs = infoReceived
 	x.tree.reselect = true
@@ -114,6 +118,7 @@ func (x *treePort) repeatedDesignated(m, cist *message) {
 // have just started, or have missed our last BPDU.
 func (x *treePort) inferiorDesignated(m *message) {
 	if x.infoIs != infoMine {
+		x.disputeSibling(m)
 		return
 	}
 	if m.source != x.port.cfg.Address {
@@ -121,6 +126,16 @@ func (x *treePort) inferiorDesignated(m *message) {
 	}
 	if m.flags.has(FlagLearning) {
 		for _, y := range x.concerned() {
+			y.recordDispute()
+		}
+	}
+}
+
+// disputeSibling holds back another port of this bridge that claims the LAN. It has missed the BPDUs
+// that x holds, and would close a loop through x.
+func (x *treePort) disputeSibling(m *message) {
+	for _, y := range x.tree.ports {
+		if y != x && y.port.cfg.Address == m.source && y.role == RoleDesignated && x.portPriority.betterThan(y.portPriority) {
 			y.recordDispute()
 		}
 	}

@@ -23,10 +23,14 @@ func (p *port) receive(source frame.MAC, bpdu *BPDU) {
 		// As a real legacy bridge does. Our port stays designated, so the neighbour hears it and migrates.
 		return
 	}
-	p.heardRSTP = rapid
+	p.heardRSTP, p.heardLegacy = rapid, !rapid
+	wasOutside := p.leavesRegion()
 	p.senseVersion(rapid)
 	p.rcvdInternal = b.cfg.Mode == ModeMSTP && bpdu.Type == MSTBPDU && bpdu.Region == b.region
 	p.noteBoundary()
+	if wasOutside && !p.leavesRegion() {
+		p.joinRegion()
+	}
 	p.releaseLoopGuard()
 
 	if bpdu.Type == TCNBPDU {

@@ -1,5 +1,7 @@
 package stp
 
+import "slices"
+
 // The Port Role Transitions state machine (13.37). Each case is one of its states.
 //
 // The standard holds some timers at their full value while a port keeps its role. Here they start
@@ -109,6 +111,8 @@ func (x *treePort) stepRoot() bool {
 		x.tree.setReRootTree()
 	case x.forward && x.reRoot: // REROOTED
 		x.reRoot = false
+	case !x.forward && b.running(x.newSenderWhile):
+		return false
 	case !x.forward && (!b.running(x.fdWhile) || b.rstpVersion() && !b.running(x.rbWhile) && x.reRooted()):
 		x.open()
 	default:
@@ -130,7 +134,7 @@ func (x *treePort) stepDesignated() bool {
 	case !x.tree.isCIST() && (x.proposed || !x.agree) && x.allSynced(): // DESIGNATED_AGREED
 		// Only a master port waits for the agreement of a designated port, so the CIST sends none.
 		x.giveAgreement()
-	case !x.forward && (!b.running(x.fdWhile) || x.agreed || p.operEdge) && x.mayOpen():
+	case !x.forward && (!b.running(x.fdWhile) || x.agreed && !x.tree.formerRootForwards() || p.operEdge) && x.mayOpen():
 		x.open()
 	default:
 		return false
@@ -200,6 +204,14 @@ func (x *treePort) reRooted() bool {
 		}
 	}
 	return true
+}
+
+// formerRootForwards reports whether a recent root port forwards on towards a legacy bridge. Whoever
+// lies beyond that one still takes us for cut off from our other neighbours, and may have agreed on it.
+func (t *tree) formerRootForwards() bool {
+	return slices.ContainsFunc(t.ports, func(x *treePort) bool {
+		return x.role == RoleDesignated && x.forward && t.bridge.running(x.rrWhile)
+	})
 }
 
 func (t *tree) setSyncTree() {

@@ -36,11 +36,14 @@ func (b *bridge) nextTimer() moment {
 			continue
 		}
 		next = min(b.sooner(next, p.mismatchWhile), p.nextTransmission())
+		if p.fallingBack() {
+			next = b.sooner(next, p.mdelayWhile)
+		}
 		if p.cist().proposing && p.cfg.AutoEdge {
 			next = b.sooner(next, p.edgeDelayWhile)
 		}
 		for _, x := range p.trees {
-			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile, x.offers.askAgainAt} {
+			for _, timer := range [...]moment{x.fdWhile, x.rrWhile, x.rbWhile, x.tcWhile, x.rcvdInfoWhile, x.newSenderWhile, x.offers.askAgainAt} {
 				next = b.sooner(next, timer)
 			}
 		}
@@ -57,7 +60,7 @@ func (p *port) fwdDelay() time.Duration { return p.bridge.cist().rootTimes.Forwa
 // point-to-point link answers proposals, so its silence means that BPDUs are being lost. There we
 // wait the full Forward Delay, or two lost BPDUs could open a loop.
 func (p *port) forwardDelay() time.Duration {
-	if !p.sendRSTP || p.legacy && !p.speaksIEEE() || p.heardRSTP && p.pointToPoint() {
+	if !p.sendRSTP || p.heardLegacy || p.legacy && !p.speaksIEEE() || p.heardRSTP && p.pointToPoint() {
 		return p.fwdDelay()
 	}
 	return p.bridge.cfg.HelloTime
