@@ -200,7 +200,8 @@ func (c *randomCase) disturbCable(s *sim.Sim, cable *cable) error {
 			return err
 		}
 	}
-	cable.silentCut = to == link.Cut && !cable.bfd
+	// A switch that restarts forgets that its cable was pulled, which makes that a silent cut too.
+	cable.silentCut = (to == link.Cut || to == link.Unplugged) && !cable.bfd
 	return s.SetCable(cable.end, to)
 }
 

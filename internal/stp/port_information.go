@@ -168,6 +168,9 @@ func (x *treePort) concerned() []*treePort {
 func (x *treePort) recordAgreement(m, cist *message) {
 	p := x.port
 	agreed := m.flags.has(FlagAgreement) && p.pointToPoint() && m.priority.RootID == x.portPriority.RootID
+	if m.flags.Role() == RoleRoot && m.priority.BridgeID.sameBridge(x.tree.bridgeID) {
+		agreed = false // the cable leads to our own root port, which has yet to drop old information
+	}
 	if p.rcvdInternal {
 		agreed = agreed && m.priority.RegionalRootID == x.portPriority.RegionalRootID &&
 			(x.tree.isCIST() || cist.priority.sameWayOut(p.bridge.cist().rootPriority))

@@ -134,7 +134,7 @@ func (x *treePort) stepDesignated() bool {
 	case !x.tree.isCIST() && (x.proposed || !x.agree) && x.allSynced(): // DESIGNATED_AGREED
 		// Only a master port waits for the agreement of a designated port, so the CIST sends none.
 		x.giveAgreement()
-	case !x.forward && (!b.running(x.fdWhile) || x.agreed && !x.tree.formerRootForwards() || p.operEdge) && x.mayOpen():
+	case !x.forward && (!b.running(x.fdWhile) || x.agreed && x.tree.agreementsHold() || p.operEdge) && x.mayOpen():
 		x.open()
 	default:
 		return false
@@ -206,11 +206,13 @@ func (x *treePort) reRooted() bool {
 	return true
 }
 
-// formerRootForwards reports whether a recent root port forwards on towards a legacy bridge. Whoever
-// lies beyond that one still takes us for cut off from our other neighbours, and may have agreed on it.
-func (t *tree) formerRootForwards() bool {
-	return slices.ContainsFunc(t.ports, func(x *treePort) bool {
-		return x.role == RoleDesignated && x.forward && t.bridge.running(x.rrWhile)
+// agreementsHold reports whether a port may open on an agreement. It may not while an old path
+// through this bridge is open that no handshake can cut: by a recent root port that faces a legacy
+// bridge, or by a shared LAN on which not all have heard of the new designated port.
+func (t *tree) agreementsHold() bool {
+	b := t.bridge
+	return !slices.ContainsFunc(t.ports, func(x *treePort) bool {
+		return x.forward && (x.role == RoleDesignated && b.running(x.rrWhile) || x.role == RoleRoot && b.running(x.newSenderWhile))
 	})
 }
 
