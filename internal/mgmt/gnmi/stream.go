@@ -116,7 +116,9 @@ func (c *call) stream(stream pb.GNMI_SubscribeServer) error {
 			fail(invalid("a STREAM takes no further message; open another stream for another list"))
 		}
 	}()
-	return s.run(ctx)
+	err := s.run(ctx)
+	// A reading that was under way knows only that it was cancelled, and not why.
+	return cmp.Or(context.Cause(ctx), err)
 }
 
 func (s *streaming) run(ctx context.Context) error {
@@ -139,7 +141,7 @@ func (s *streaming) run(ctx context.Context) error {
 	for err == nil {
 		select {
 		case <-ctx.Done():
-			return context.Cause(ctx)
+			return ctx.Err()
 		case changed := <-changes:
 			err = s.onChange(ctx, changed)
 		case <-learned:
