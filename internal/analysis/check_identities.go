@@ -69,9 +69,7 @@ func (c *checker) wrongVNIs() {
 			single = append(single, end)
 		}
 	}
-	sent := func(end state.Endpoint) frame.VNI {
-		return cmp.Or(c.Port(end).Tunnel.RemoteVNI, c.Port(end).Tunnel.VNI)
-	}
+	sent := func(end state.Endpoint) frame.VNI { return sentVNI(c.Port(end).Tunnel) }
 	taken := func(end state.Endpoint) frame.VNI { return c.Port(end).Tunnel.VNI }
 	paired := map[state.Endpoint]bool{}
 	for i, a := range single {

@@ -100,7 +100,7 @@ func (s *Survey) loose(end state.Endpoint) bool {
 // pairTunnels joins each two loose tunnels that have each other's VNI, fit, and fit no third.
 func (s *Survey) pairTunnels(fit func(a, b state.Endpoint) bool) {
 	type vnis struct{ in, out frame.VNI }
-	of := func(t *state.Tunnel) vnis { return vnis{t.VNI, cmp.Or(t.RemoteVNI, t.VNI)} }
+	of := func(t *state.Tunnel) vnis { return vnis{t.VNI, sentVNI(t)} }
 	byVNIs := map[vnis][]state.Endpoint{}
 	for end, port := range s.eachPort {
 		if port.Tunnel != nil && s.loose(end) {
@@ -146,6 +146,8 @@ func namesSwitch(remote, name string) bool {
 	label, _, _ := strings.Cut(strings.ToLower(host), ".")
 	return err == nil && strings.Contains("-"+label+"-", "-"+strings.ToLower(name)+"-")
 }
+
+func sentVNI(t *state.Tunnel) frame.VNI { return cmp.Or(t.RemoteVNI, t.VNI) }
 
 func peerAddress(t *state.Tunnel) netip.AddrPort {
 	if t.Peer.IsValid() {

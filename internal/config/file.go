@@ -75,12 +75,14 @@ func Marshal(s Switch) []byte {
 			p.Number = 0
 		}
 	}
-	return MarshalNumbered(s)
+	return marshalOwn(s)
 }
 
 // MarshalNumbered is Marshal with the number of every port, so that Reparse gives the same config back too.
-func MarshalNumbered(s Switch) []byte {
-	s = s.Clone()
+func MarshalNumbered(s Switch) []byte { return marshalOwn(s.Clone()) }
+
+// marshalOwn changes s, which must be a clone.
+func marshalOwn(s Switch) []byte {
 	s.eachMAC(func(mac *frame.MAC, derived frame.MAC) {
 		if *mac == derived {
 			*mac = frame.MAC{}
