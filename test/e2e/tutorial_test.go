@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,6 +40,10 @@ func normal(line string) string {
 	return strings.Join(strings.Fields(varying.ReplaceAllString(strings.TrimSpace(line), "$1 #")), " ")
 }
 
+func (s step) looksOnly() bool {
+	return slices.Contains([]string{"show", "ping", "trace", "check", "why", "capture"}, strings.Fields(s.command)[1])
+}
+
 func (s step) accepts(output string) bool {
 	var pattern, got strings.Builder
 	for _, line := range s.shown {
@@ -67,23 +72,30 @@ func TestTutorial(t *testing.T) {
 		t.Fatalf("found only %d commands", len(steps))
 	}
 	h, dir := rig.NewHome(t), t.TempDir()
-	looksOnly := regexp.MustCompile(`^fabricctl (show|ping|trace|check|why|capture) `)
-	for _, s := range steps {
-		run := func() error {
+	run := func(steps ...step) error {
+		for _, s := range steps {
 			cmd := h.Program("sh", "-c", s.command)
 			cmd.Dir = dir
 			output, err := cmd.CombinedOutput()
 			if err != nil || !s.accepts(string(output)) {
-				return fmt.Errorf("$ %s (exit: %w)\n%s\nThe tutorial shows:\n%s", s.command, err, output, strings.Join(s.shown, "\n"))
+				return fmt.Errorf("$ %s (%v)\n%s\nThe tutorial shows:\n%s", s.command, cmd.ProcessState, output, strings.Join(s.shown, "\n"))
 			}
-			return nil
 		}
-		// A reader takes longer over a line than the switches do. A test does not.
-		if looksOnly.MatchString(s.command) {
-			testenv.Eventually(t, run)
-		} else if err := run(); err != nil {
+		return nil
+	}
+	for len(steps) > 0 {
+		// A reader takes longer over a line than the switches do. A test does not, so it looks again.
+		// That includes the ping before a trace: a topology change may have flushed what it taught.
+		looking := 0
+		for looking < len(steps) && steps[looking].looksOnly() {
+			looking++
+		}
+		if looking > 0 {
+			testenv.Eventually(t, func() error { return run(steps[:looking]...) })
+		} else if err := run(steps[0]); err != nil {
 			t.Fatal(err)
 		}
+		steps = steps[max(looking, 1):]
 	}
 }
 
