@@ -167,6 +167,7 @@ func (b *Bridge) stpPortConfig(p *port) stp.PortConfig {
 		// A tunnel's silence says nothing of what is behind it.
 		AutoEdge:  own.Edge == config.EdgeAuto || own.Edge == "" && own.Tunnel == nil,
 		Shared:    own.LinkType == config.Shared,
+		Probed:    own.BFD != nil,
 		BPDUGuard: guards.BPDUGuard, BPDUFilter: guards.BPDUFilter, RootGuard: guards.RootGuard, LoopGuard: guards.LoopGuard,
 		Access: own.AccessVLAN != 0,
 	}

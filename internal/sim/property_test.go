@@ -95,7 +95,8 @@ func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 func TestRandomFabricsThatOnceFailed(t *testing.T) {
 	for _, seed := range []uint64{
 		944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725, 9342, 10863, 17316, 26638, 41374, 46093, 55438, 58031,
-		60830, 62062, 73077, 81219, 81388, 91148, 93839, 95434, 100938, 162283, 167695,
+		60830, 62062, 73077, 81219, 81388, 91148, 93839, 95434, 100938, 136358, 162283, 167695, 178262, 179382,
+		194509, 205184, 210597, 276637, 396575,
 	} {
 		c := newRandomCase(seed)
 		if _, _, err := play(t, c, c.unfold, relayedVLAN); err != nil {

@@ -21,10 +21,11 @@ func (p *port) leavesRegion() bool {
 	return p.followsCIST() || !p.sendRSTP || p.pointToPoint() && !p.rcvdInternal
 }
 
-// fallingBack reports whether the port has just fallen back to STP on a shared LAN. Until the region's
-// other bridges there have followed, they take the LAN to be inside it.
+// fallingBack reports whether the port has fallen back to STP before the region's other bridges on the
+// LAN, which still take it to be inside. Only a designated port shows that; the others get a Migrate Time.
 func (p *port) fallingBack() bool {
-	return len(p.mstis()) > 0 && !p.sendRSTP && !p.pointToPoint() && p.bridge.running(p.mdelayWhile)
+	heldInside := p.cist().infoIs == infoReceived && p.infoInternal
+	return len(p.mstis()) > 0 && !p.sendRSTP && (heldInside || !p.pointToPoint() && p.bridge.running(p.mdelayWhile))
 }
 
 // joinRegion notes that the neighbour has turned out to be of this region. The MSTIs counted as cut
@@ -71,6 +72,7 @@ func (b *bridge) followCIST(old Vector) {
 	if len(b.trees) == 1 || current.sameWayOut(old) {
 		return
 	}
+	b.noteNewWayOut(old, current)
 	for _, p := range b.ports {
 		if p.leavesRegion() {
 			// An offer that no longer holds may come back by the new master port.
@@ -81,6 +83,24 @@ func (b *bridge) followCIST(old Vector) {
 			x.agree, x.agreed, x.synced, x.sync = false, false, false, true
 		}
 	}
+}
+
+// noteNewWayOut pauses the MSTIs when a new way out gets worse at once, or gives way to the old one.
+// A BPDU that names our way out may then be from a neighbour that has since followed us to another.
+func (b *bridge) noteNewWayOut(old, current Vector) {
+	unheard := b.running(b.newWayWhile)
+	if unheard && (old.betterThan(current) || current.sameWayOut(b.formerWay)) {
+		b.waveringWhile = b.after(longestRoundTrip)
+	}
+	if !unheard || old.betterThan(b.formerWay) {
+		b.formerWay = old
+	}
+	b.newWayWhile = b.after(longestRoundTrip)
+}
+
+// paused reports whether this is an MSTI that must not forward within the region for now.
+func (x *treePort) paused() bool {
+	return !x.tree.isCIST() && x.tree.bridge.running(x.tree.bridge.waveringWhile)
 }
 
 // stepOutside stands for the Port Role Transitions of an MSTI's master port, and of its designated

@@ -68,6 +68,8 @@ type PortConfig struct {
 	AdminEdge bool
 	AutoEdge  bool
 	Shared    bool // not point-to-point
+	// Probed means that the link comes up only once the far end has answered, as under BFD.
+	Probed bool
 
 	BPDUGuard  bool
 	BPDUFilter bool

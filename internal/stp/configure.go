@@ -162,6 +162,7 @@ func (b *bridge) newPort(a *attachment) *port {
 // begin puts the port's machines in their initial states.
 func (p *port) begin() {
 	*p = port{attachment: p.attachment, bridge: p.bridge, trees: p.trees}
+	p.formerLifeWhile = p.bridge.after(longestRoundTrip)
 	p.checkRSTP()
 	for _, x := range p.trees {
 		*x = treePort{

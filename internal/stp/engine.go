@@ -56,6 +56,9 @@ func (e *Engine) portEnabledChanged(a *attachment) {
 	a.operEdge, a.tunnelled, a.legacy = a.cfg.AdminEdge, false, false
 	for p := range e.portsOf(a.cfg.Number) {
 		p.begin()
+		if a.cfg.Probed {
+			p.formerLifeWhile = 0
+		}
 		for _, x := range p.trees {
 			x.fdbFlush = !a.enabled()
 		}

@@ -14,6 +14,10 @@ type bridge struct {
 	trees []*tree    // the CIST, then the MSTIs by ID
 	ports []*port    // by number
 
+	formerWay     Vector // the best way out of the region that it has left while newWayWhile ran
+	newWayWhile   moment // its neighbours may not have heard of its way out
+	waveringWhile moment // nor can it tell what they have heard
+
 	touched  bool   // by an input since the last Advance
 	deadline moment // of its earliest timer, as of the last Advance
 }
@@ -83,7 +87,8 @@ type port struct {
 
 	tcAck, rcvdTcAck, rcvdTcn bool
 
-	mismatchWhile moment // the ends disagree on the native VLAN
+	formerLifeWhile moment // answers may still come to what the port sent before its machines began
+	mismatchWhile   moment // the ends disagree on the native VLAN
 }
 
 // treePort holds the variables for one port in one tree (13.25, 13.27).
@@ -96,8 +101,9 @@ type treePort struct {
 	infoIs             infoOrigin
 	portPriority       Vector
 	portTimes          Times
-	sender             frame.MAC // of received information
-	senderPath         Vector    // in an MSTI, that sender's CIST vector
+	sender             frame.MAC     // of received information
+	senderPath         Vector        // in an MSTI, that sender's CIST vector
+	helloTime          time.Duration // of that sender
 	designatedPriority Vector
 	offers             offers
 	updtInfo           bool

@@ -52,6 +52,7 @@ func (x *treePort) recordOffer() {
 		if b.running(o.inFlightWhile) && o.inFlight.betterThan(x.portPriority) {
 			o.crossedWhile = b.after(longestRoundTrip)
 		}
+		o.crossedWhile = max(o.crossedWhile, x.port.formerLifeWhile) // it may have forgotten such an offer
 		o.last = Vector{}
 		return
 	}

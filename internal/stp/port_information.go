@@ -92,8 +92,9 @@ func (x *treePort) superiorDesignated(m, cist *message) {
 	betterOrSame := x.infoIs == infoReceived && !x.portPriority.betterThan(m.priority)
 	x.agree = x.agree && betterOrSame
 	x.proposing = false
-	if !x.port.pointToPoint() && !x.cameFrom(m) {
+	if !x.port.pointToPoint() && !x.cameFrom(m) || x.port.heardLegacy && m.priority != x.portPriority {
 		// The LAN's last designated port forwards until it has heard the same, and may lead back to us.
+		// So do the other neighbours of a legacy bridge, which cuts none of its links.
 		x.newSenderWhile = x.tree.bridge.after(longestRoundTrip)
 	}
 	x.portPriority, x.portTimes = m.priority, m.times
@@ -108,7 +109,8 @@ func (x *treePort) repeatedDesignated(m, cist *message) {
 		x.port.infoInternal, x.port.designatedForwards = x.port.rcvdInternal, m.flags.has(FlagForwarding)
 	}
 	x.sender, x.senderPath = m.source, cist.priority
-	x.rcvdInfoWhile = x.tree.bridge.after(3 * cist.times.HelloTime)
+	x.helloTime = cist.times.HelloTime
+	x.rcvdInfoWhile = x.tree.bridge.after(3 * x.helloTime)
 	x.proposed = x.proposed || m.flags.has(FlagProposal)
 	x.setTcFlags(m)
 	x.recordAgreement(m, cist)
@@ -119,6 +121,7 @@ func (x *treePort) repeatedDesignated(m, cist *message) {
 func (x *treePort) inferiorDesignated(m *message) {
 	if x.infoIs != infoMine {
 		x.disputeSibling(m)
+		x.expectAnswer()
 		return
 	}
 	if m.source != x.port.cfg.Address {
@@ -129,6 +132,12 @@ func (x *treePort) inferiorDesignated(m *message) {
 			y.recordDispute()
 		}
 	}
+}
+
+// expectAnswer shortens the life of information whose sender has been challenged. If it has gone, the
+// challenger forwards after two hellos, and the standard's three would leave us forwarding to it.
+func (x *treePort) expectAnswer() {
+	x.rcvdInfoWhile = min(x.rcvdInfoWhile, x.tree.bridge.after(3*x.helloTime/2))
 }
 
 // disputeSibling holds back another port of this bridge that claims the LAN. It has missed the BPDUs

@@ -1,6 +1,7 @@
 package stp
 
 import (
+	"slices"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -33,7 +34,7 @@ func (p *port) transmit() {
 		x.recordOffer()
 	}
 	p.txIdleAt = max(p.txIdleAt, b.now) + b.txInterval()
-	p.helloWhen = b.after(b.cfg.HelloTime)
+	p.helloWhen = b.after(p.helloInterval())
 	if p.speaksIEEE() {
 		p.send(&bpdu, 0)
 	}
@@ -51,6 +52,19 @@ func (p *port) send(bpdu *BPDU, tag frame.VLAN) {
 	p.sent++
 	effects := &p.bridge.effects
 	effects.Send = append(effects.Send, Transmission{Port: p.cfg.Number, Frame: bpdu.Encode(p.cfg.Address, tag)})
+}
+
+// helloInterval is shorter while a port is about to open on a shared LAN. Nobody can agree there, and
+// with the standard's two hellos, a few lost BPDUs would hide a better designated port.
+func (p *port) helloInterval() time.Duration {
+	b := p.bridge
+	opensSoon := func(x *treePort) bool {
+		return x.role == RoleDesignated && !x.forward && b.running(x.fdWhile) && x.fdWhile <= b.after(b.cfg.HelloTime)
+	}
+	if p.sendRSTP && !p.pointToPoint() && slices.ContainsFunc(p.trees, opensSoon) {
+		return b.cfg.HelloTime / 4
+	}
+	return b.cfg.HelloTime
 }
 
 func (b *bridge) txInterval() moment { return moment(time.Second) / moment(b.cfg.HoldCount) }

@@ -103,7 +103,7 @@ func (x *treePort) stepRoot() bool {
 	case x.answerProposal():
 	case x.agreed && !x.synced, x.sync && x.synced: // ROOT_SYNCED
 		x.synced, x.sync = true, false
-	case x.astray(), x.awaitsLAN():
+	case x.astray(), x.paused(), x.awaitsLAN():
 		wasOpen := x.learn
 		x.discard()
 		return wasOpen
@@ -164,7 +164,9 @@ func (x *treePort) markSynced() {
 	x.offers.best = x.designatedPriority
 }
 
-func (x *treePort) mayOpen() bool { return !x.sync && !x.reRoot && !x.held() && !x.awaitsLAN() }
+func (x *treePort) mayOpen() bool {
+	return !x.sync && !x.reRoot && !x.held() && !x.awaitsLAN() && (!x.paused() || x.port.operEdge)
+}
 
 // open is the LEARN state of a discarding port, and the FORWARD state of a learning one.
 func (x *treePort) open() {

@@ -30,7 +30,7 @@ func (e *Engine) sooner(deadline, timer moment) moment {
 
 // nextTimer returns when the bridge's machines next have something to do.
 func (b *bridge) nextTimer() moment {
-	next := never
+	next := b.sooner(never, b.waveringWhile)
 	for _, p := range b.ports {
 		if !p.enabled() {
 			continue
