@@ -56,8 +56,6 @@ func (p *port) releaseLoopGuard() {
 	}
 }
 
-func (x *treePort) restartDelay() { x.fdWhile = x.tree.bridge.after(x.port.forwardDelay()) }
-
 // held reports whether a guard keeps a designated port discarding.
 func (x *treePort) held() bool { return x.inconsistency() != "" }
 

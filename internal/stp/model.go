@@ -124,6 +124,7 @@ type treePort struct {
 	rootGuarded, loopGuarded bool
 
 	fdWhile, rrWhile, rbWhile, tcWhile, rcvdInfoWhile moment
+	firstDelayWhile                                   moment // since the port came up
 	newSenderWhile                                    moment // others on a shared LAN may not have heard its new designated port
 	disputedWhile                                     moment // only for the status
 

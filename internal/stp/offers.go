@@ -49,7 +49,8 @@ func (t *tree) syncIfInfeasible() {
 func (x *treePort) recordOffer() {
 	b, o, v := x.tree.bridge, &x.offers, x.designatedPriority
 	if x.role != RoleDesignated {
-		if b.running(o.inFlightWhile) && o.inFlight.betterThan(x.portPriority) {
+		stillOffered := o.last != Vector{} && o.last.betterThan(x.portPriority)
+		if stillOffered || b.running(o.inFlightWhile) && o.inFlight.betterThan(x.portPriority) {
 			o.crossedWhile = b.after(longestRoundTrip)
 		}
 		o.crossedWhile = max(o.crossedWhile, x.port.formerLifeWhile) // it may have forgotten such an offer

@@ -40,6 +40,10 @@ func (x *treePort) update() {
 	if x.infoIs != infoMine {
 		x.agree = false
 	}
+	if !betterOrSame && x.state() == Learning {
+		// The end of the timer counts as an agreement, so the worse news must have had time to spread.
+		x.fdWhile = max(x.fdWhile, x.tree.bridge.after(x.tree.bridge.cfg.HelloTime))
+	}
 	x.portPriority, x.portTimes = x.designatedPriority, x.tree.rootTimes
 	x.updtInfo = false
 	x.infoIs = infoMine

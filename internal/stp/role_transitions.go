@@ -31,7 +31,8 @@ func (x *treePort) changeRole() {
 	b, p := x.tree.bridge, x.port
 	switch x.role {
 	case RoleDisabled:
-		x.fdWhile = b.after(p.firstDelay())
+		x.firstDelayWhile = b.after(p.firstDelay())
+		x.fdWhile = x.firstDelayWhile
 	case RoleRoot:
 		x.rrWhile = b.after(p.fwdDelay())
 	case RoleBackup:

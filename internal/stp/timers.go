@@ -66,6 +66,15 @@ func (p *port) forwardDelay() time.Duration {
 	return p.bridge.cfg.HelloTime
 }
 
+// restartDelay keeps to the first delay on a shared LAN, whatever roles the port has had since it came
+// up: an RSTP neighbour there does not prove that there is no silent legacy one.
+func (x *treePort) restartDelay() {
+	x.fdWhile = x.tree.bridge.after(x.port.forwardDelay())
+	if !x.port.pointToPoint() {
+		x.fdWhile = max(x.fdWhile, x.firstDelayWhile)
+	}
+}
+
 // firstDelay is how long a port that has just come up stays discarding without an agreement. Max Age
 // gives a silent legacy neighbour the time to forget what it last heard, and to speak up.
 func (p *port) firstDelay() time.Duration {
