@@ -153,3 +153,54 @@ func TestPerVLANTreesReachThroughABridgeThatDoesNotRunThem(t *testing.T) {
 		}
 	}
 }
+
+// To VLAN 10's tree the RSTP bridges s2 and s3 are two LANs. s3 joins them by changing its root port,
+// for which the standard has it ask nobody. No Rapid PVST+ bridge could prevent that loop.
+func TestRelayClosesALoopBeforeThePerVLANTreesCanKnow(t *testing.T) {
+	f := start(t, parse(t, `
+name: relays
+topology:
+  nodes:
+    s1: {stp: {mode: rapid-pvst}}
+    s2: {stp: {priority: 4096}}
+    s3: {ports: {p2: {cost: 100000}}}
+    s4: {stp: {mode: rapid-pvst, vlans: {10: {priority: 0}}}, ports: {p2: {cost: 100000}}}
+  links:
+    - endpoints: ["s1:p2", "s2:p1"]
+    - endpoints: ["s1:p3", "s3:p1"]
+    - endpoints: ["s2:p3", "s3:p2"]
+    - endpoints: ["s4:p2", "s2:p4"]
+    - endpoints: ["s4:p3", "s3:p4"]
+`))
+	watch := watchLoops(f.Sim, 1, 10)
+	f.settle()
+	f.must(watch.failure())
+	f.must(f.Apply("s3", func(cfg *config.Switch) { cfg.Port("p2").Cost = 1 }))
+	if len(f.Loops(10)) == 0 {
+		t.Error("no loop has closed, though no time has passed for any BPDU to arrive")
+	}
+	f.Run(time.Millisecond)
+	f.must(watch.failure(relayedVLAN))
+	f.settle()
+	f.must(watch.failure(relayedVLAN))
+}
+
+// On a hub the relaying bridge opens by the same timers as the per-VLAN trees, and must be first.
+func TestPerVLANTreesOpenAfterTheRelaysThatStartedWithThem(t *testing.T) {
+	for _, mode := range []stp.Mode{stp.ModeRSTP, stp.ModeMSTP} {
+		f := start(t, parse(t, `
+name: relay
+topology:
+  nodes: {s1: {}, s2: {}, hub: {kind: hub}}
+  links:
+    - endpoints: ["s1:p1", "s2:p1"]
+    - endpoints: ["s1:p2", "hub:p1"]
+    - endpoints: ["s2:p2", "hub:p2"]
+`), twoTrees(stp.ModeRapidPVST, [2]string{"s2", "s2"}), only("s1", func(cfg *config.Switch) { cfg.STP.Mode = mode }))
+		watch := watchLoops(f.Sim, 1, 201)
+		f.settle()
+		if err := watch.failure(); err != nil {
+			t.Errorf("with %s: %v", mode, err)
+		}
+	}
+}

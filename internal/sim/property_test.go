@@ -44,7 +44,7 @@ func eachSeed(t *testing.T, divisor uint64, run func(seed uint64) error) {
 
 // play runs a case to its end. No loop may close but of the tolerated classes, none may stay, and
 // the settled trees must be those of the reference solver.
-func play(t *testing.T, c *randomCase, unfold func(*sim.Sim) error, tolerated ...loopClass) (*loopWatch, sim.Convergence, error) {
+func play(t *testing.T, c *randomCase, unfold plot, tolerated ...loopClass) (*loopWatch, sim.Convergence, error) {
 	s, err := sim.New(c.configs, c.seed, sim.Hooks{})
 	if err != nil {
 		t.Fatal(c, err)
@@ -54,7 +54,7 @@ func play(t *testing.T, c *randomCase, unfold func(*sim.Sim) error, tolerated ..
 		s.OnBPDU = func(at state.Endpoint, way link.Direction, bpdu stp.BPDU) { t.Log(s.Elapsed(), at, way, bpdu) }
 	}
 	watch := watchLoops(s, checkedVLANs...)
-	if err := unfold(s); err != nil {
+	if err := unfold(c, s); err != nil {
 		t.Fatal(c, err)
 	}
 	convergence, err := s.Settle(t.Context())
@@ -72,13 +72,25 @@ func play(t *testing.T, c *randomCase, unfold func(*sim.Sim) error, tolerated ..
 
 func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 	t.Parallel()
+	playFamilies(t, 1, (*randomCase).unfold)
+}
+
+func TestBatteredFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
+	t.Parallel()
+	playFamilies(t, 2, (*randomCase).batter)
+}
+
+// plot is what happens to a random case.
+type plot func(*randomCase, *sim.Sim) error
+
+func playFamilies(t *testing.T, divisor uint64, unfold plot) {
 	cases, loops := map[string]int{}, map[string]tally{}
 	for _, family := range families {
 		loops[family.name] = tally{}
 	}
-	eachSeed(t, 1, func(seed uint64) error {
+	eachSeed(t, divisor, func(seed uint64) error {
 		c := newRandomCase(seed)
-		watch, _, err := play(t, c, c.unfold, countToInfinity, relayedVLAN)
+		watch, _, err := play(t, c, unfold, countToInfinity, relayedVLAN)
 		if rare := watch.failure(relayedVLAN); err == nil && rare != nil {
 			t.Logf("seed %d: %v", seed, rare)
 		}
@@ -93,16 +105,18 @@ func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {
 
 // Each of these once closed a loop or failed to settle, and is too rare for the default run to meet.
 func TestRandomFabricsThatOnceFailed(t *testing.T) {
-	for _, seed := range []uint64{
-		944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725, 9342, 10863, 17316, 26638, 41374, 46093, 55438, 58031,
-		60830, 62062, 73077, 81219, 81388, 91148, 93839, 95434, 100938, 136358, 162283, 167695, 178262, 179382,
-		194509, 205184, 210597, 276637, 396575,
-	} {
-		c := newRandomCase(seed)
-		if _, _, err := play(t, c, c.unfold, relayedVLAN); err != nil {
-			t.Error(err)
+	replay := func(unfold plot, seeds ...uint64) {
+		for _, seed := range seeds {
+			if _, _, err := play(t, newRandomCase(seed), unfold, relayedVLAN); err != nil {
+				t.Error(err)
+			}
 		}
 	}
+	replay((*randomCase).unfold,
+		944, 1195, 1723, 1990, 2899, 5102, 5943, 6198, 7853, 8725, 9342, 10863, 17316, 26638, 41374, 46093, 55438, 58031,
+		60830, 62062, 73077, 81219, 81388, 91148, 93839, 95434, 100938, 136358, 162283, 167695, 178262, 179382,
+		194509, 205184, 210597, 276637, 396575)
+	replay((*randomCase).batter, 1008378, 1169196, 1211051)
 }
 
 // newLostRootCase hangs the root s0 by one cable on a random RSTP fabric with cycles.
@@ -140,7 +154,7 @@ func TestRootLostBehindACycle(t *testing.T) {
 		loops := tally{}
 		eachSeed(t, 8, func(seed uint64) error {
 			c := newLostRootCase(seed, slowest)
-			watch, convergence, err := play(t, c, func(s *sim.Sim) error {
+			watch, convergence, err := play(t, c, func(_ *randomCase, s *sim.Sim) error {
 				s.Run(30 * time.Second)
 				return s.SetCable(state.Endpoint{Switch: "s0", Port: "p1"}, link.Unplugged)
 			}, tolerated...)

@@ -167,8 +167,12 @@ func (c *randomCase) join(a, b int, template config.Port) (near, far state.Endpo
 	return near, add(b, a, vni+1, vni)
 }
 
+func (c *randomCase) upTo(limits ...time.Duration) time.Duration {
+	return time.Duration(c.Int64N(int64(pick(c, limits...))))
+}
+
 func (c *randomCase) pause() time.Duration {
-	return time.Duration(c.Int64N(int64(pick(c, time.Millisecond, 100*time.Millisecond, 3*time.Second, 10*time.Second, time.Minute))))
+	return c.upTo(time.Millisecond, 100*time.Millisecond, 3*time.Second, 10*time.Second, time.Minute)
 }
 
 // disturb breaks, mends or changes one thing.
@@ -242,6 +246,26 @@ func (c *randomCase) unfold(s *sim.Sim) error {
 			return err
 		}
 		s.Run(c.pause())
+	}
+	return c.endLoss(s)
+}
+
+// batter is unfold with many disturbances, most of which come before the last has been dealt with.
+func (c *randomCase) batter(s *sim.Sim) error {
+	s.Run(pick(c, c.pause(), 36*time.Second))
+	for i := range 14 {
+		for _, cfg := range c.configs[:c.switches] {
+			if i%5 == 4 && s.Bridge(cfg.Name) == nil { // or few would be left
+				c.tell("%v: start %s", s.Elapsed(), cfg.Name)
+				if err := s.Start(cfg.Name); err != nil {
+					return err
+				}
+			}
+		}
+		if err := c.disturb(s); err != nil {
+			return err
+		}
+		s.Run(c.upTo(time.Millisecond, 100*time.Millisecond, 100*time.Millisecond, 3*time.Second, 10*time.Second))
 	}
 	return c.endLoss(s)
 }

@@ -3,6 +3,7 @@ package stp
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/frame"
 )
@@ -88,6 +89,15 @@ func (e *Engine) PerVLAN() frame.VLANSet {
 
 // speaksIEEE reports whether the port's IEEE BPDUs belong to this bridge.
 func (p *port) speaksIEEE() bool { return p.bridge.vlan <= frame.DefaultVLAN || p.cfg.Access }
+
+// relayLead is how much longer a VLAN's tree learns on a port that faces relaying bridges. Their timers
+// often began with ours, and a BPDU must have crossed their ports before ours forwards.
+func (p *port) relayLead() time.Duration {
+	if !p.tunnelled || p.speaksIEEE() {
+		return 0
+	}
+	return 3 * p.bridge.cfg.HelloTime / 2 // an MSTI opens one hello after the CIST
+}
 
 func (e *Engine) receivePerVLAN(a *attachment, f *frame.Frame, bpdu *BPDU) {
 	tag, _ := f.Tag()

@@ -174,6 +174,7 @@ func (x *treePort) open() {
 	if !x.learn {
 		x.learn = true
 		x.restartDelay()
+		x.fdWhile += moment(x.port.relayLead())
 		return
 	}
 	x.forward = true
