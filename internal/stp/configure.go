@@ -176,6 +176,7 @@ func (p *port) begin() {
 // inherit carries the history of each tree over a restart of the machines.
 func (b *bridge) inherit(retired []*bridge) {
 	for _, old := range retired {
+		b.waveringWhile = b.after(longestRoundTrip) // its neighbours may yet hear it as an outsider
 		if len(old.trees) > 1 {
 			b.doubtFormerRegion()
 		}

@@ -111,6 +111,25 @@ func TestSharedPortIgnoresAgreements(t *testing.T) {
 	n.expect(end{1, 1}, 0, stp.RoleDesignated, stp.Forwarding)
 }
 
+func TestRootPortLetsGoBeforeAnUnansweredChallengerForwards(t *testing.T) {
+	cfg := settings(3, stp.ModeRSTP, 1)
+	cfg.Ports[0].Shared = true
+	n, at := newNetwork(t, cfg), end{1, 1}
+	n.setUp(true, at)
+	root, challenger := stp.NewBridgeID(0, 0, address(1)), stp.NewBridgeID(stp.DefaultBridgePriority, 0, address(2))
+	for _, answered := range []bool{true, false} {
+		n.inject(at, hello(root, 0).Encode(address(1), 0))
+		n.inject(at, hello(challenger, stp.FlagProposal).Encode(address(2), 0))
+		if answered {
+			n.inject(at, hello(root, 0).Encode(address(1), 0))
+		}
+		n.run(2*cfg.HelloTime - time.Millisecond)
+		if got := n.treePort(at, 0).Role; (got == stp.RoleRoot) != answered {
+			t.Errorf("answered %v: the port is %s", answered, got)
+		}
+	}
+}
+
 func TestCableBetweenOwnPortsMakesABackup(t *testing.T) {
 	n := newNetwork(t, settings(1, stp.ModeRSTP, 2))
 	n.connect(end{1, 1}, end{1, 2})

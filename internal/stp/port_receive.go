@@ -1,6 +1,7 @@
 package stp
 
 import (
+	"slices"
 	"time"
 
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -71,11 +72,20 @@ func (p *port) cistMessage(source frame.MAC, bpdu *BPDU) message {
 		m.times.RemainingHops = bpdu.Times.RemainingHops
 		return m
 	}
+	if slices.ContainsFunc(bpdu.MSTIs, MSTIMessage.takesPart) {
+		// The sender still takes us for a member of its region, so its CIST does not speak for its MSTIs.
+		m.flags &^= FlagAgreement
+	}
 	m.priority.InternalCost = 0
 	if p.bridge.cfg.Mode != ModeMSTP {
 		m.priority.BridgeID = m.priority.RegionalRootID // a region looks like one bridge
 	}
 	return m
+}
+
+// takesPart reports whether the MSTI has a role that no root or alternate port has at a boundary.
+func (m MSTIMessage) takesPart() bool {
+	return m.Flags.Role() == RoleRoot || m.Flags.Role() == RoleDesignated
 }
 
 func (p *port) receiveMSTIs(cist *message, messages []MSTIMessage) {
