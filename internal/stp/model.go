@@ -73,7 +73,9 @@ type port struct {
 	mdelayWhile moment
 	sendRSTP    bool
 	heardRSTP   bool // in the last BPDU since the port came up
-	heardLegacy bool // likewise, even if it came too early to make the port fall back
+	// heardLegacy is its opposite, even if the BPDU came too early to make the port fall back. On a
+	// shared LAN other bridges' RST BPDUs do not clear it until the port could have.
+	heardLegacy bool
 
 	rcvdInternal       bool // the last BPDU came from this region
 	infoInternal       bool // so did the CIST information that the port holds

@@ -131,7 +131,8 @@ func (x *treePort) inferiorDesignated(m *message) {
 	if m.source != x.port.cfg.Address {
 		x.setNewInfo()
 	}
-	if m.flags.has(FlagLearning) {
+	// A legacy bridge has no Learning flag, and does not hear a port that has yet to fall back.
+	if m.flags.has(FlagLearning) || x.port.heardLegacy && x.port.sendRSTP && x.state() == Learning {
 		for _, y := range x.concerned() {
 			y.recordDispute()
 		}

@@ -24,7 +24,8 @@ func (p *port) receive(source frame.MAC, bpdu *BPDU) {
 		// As a real legacy bridge does. Our port stays designated, so the neighbour hears it and migrates.
 		return
 	}
-	p.heardRSTP, p.heardLegacy = rapid, !rapid
+	p.heardRSTP = rapid
+	p.heardLegacy = !rapid || p.heardLegacy && !p.pointToPoint() && b.running(p.mdelayWhile)
 	wasOutside := p.leavesRegion()
 	p.senseVersion(rapid)
 	p.rcvdInternal = b.cfg.Mode == ModeMSTP && bpdu.Type == MSTBPDU && bpdu.Region == b.region
