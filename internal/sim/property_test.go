@@ -118,7 +118,7 @@ func TestRandomFabricsThatOnceFailed(t *testing.T) {
 		194509, 205184, 210597, 276637, 396575)
 	replay((*randomCase).batter,
 		1008378, 1169196, 1211051, 2107805, 2187981, 2228381, 2266861, 2287277, 2737621, 2749365, 2815157, 2871429,
-		2901509, 2923589, 4019788)
+		2901509, 2923589, 4019788, 5031103)
 }
 
 // newLostRootCase hangs the root s0 by one cable on a random RSTP fabric with cycles.

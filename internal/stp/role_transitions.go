@@ -56,6 +56,9 @@ func (x *treePort) changeRole() {
 		// The standard lets the port forward on. But the neighbour still holds our agreement, and until
 		// our BPDU arrives it would pass that off as a cut to whoever proposes another path.
 		x.discard()
+	case x.role == RoleDesignated && facedRoot && x.forward && b.rstpVersion():
+		// So it is beyond a legacy neighbour, which would take 30 s to regain. The port only pauses.
+		x.forward, x.fdWhile = false, b.after(longestRoundTrip)
 	}
 }
 
@@ -216,7 +219,7 @@ func (x *treePort) reRooted() bool {
 func (t *tree) agreementsHold() bool {
 	b := t.bridge
 	return !slices.ContainsFunc(t.ports, func(x *treePort) bool {
-		return x.forward && (x.role == RoleDesignated && b.running(x.rrWhile) || x.role == RoleRoot && b.running(x.newSenderWhile))
+		return x.learn && (x.role == RoleDesignated && b.running(x.rrWhile) || x.role == RoleRoot && b.running(x.newSenderWhile))
 	})
 }
 
