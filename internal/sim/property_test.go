@@ -1,8 +1,10 @@
 package sim_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -61,6 +63,9 @@ func play(t *testing.T, c *randomCase, unfold plot, tolerated ...loopClass) (*lo
 	if err == nil {
 		err = watch.failure(tolerated...)
 	}
+	if err == nil {
+		err = c.checkSettings(s)
+	}
 	if differences := analysis.Solve(s.Snapshot(), s.Segments()).Differences(); err == nil && len(differences) > 0 {
 		err = fmt.Errorf("%v", differences)
 	}
@@ -68,6 +73,34 @@ func play(t *testing.T, c *randomCase, unfold plot, tolerated ...loopClass) (*lo
 		err = fmt.Errorf("%w\nin %v", err, c)
 	}
 	return watch, convergence, err
+}
+
+// checkSettings holds the priorities and costs that the trees show against the configs, since the
+// solver takes them from the trees.
+func (c *randomCase) checkSettings(s *sim.Sim) error {
+	for _, sw := range s.Snapshot() {
+		cfg := &c.configs[slices.IndexFunc(c.configs, func(cfg config.Switch) bool { return cfg.Name == sw.Name })]
+		for _, tree := range sw.Trees {
+			priority := cfg.STP.Priority
+			switch {
+			case sw.Mode == stp.ModeRapidPVST:
+				priority = *cmp.Or(cfg.STP.VLANs[frame.VLAN(tree.ID)].Priority, &priority)
+			case tree.ID != stp.CommonTree:
+				priority = cfg.STP.Instances[tree.ID].Priority
+			}
+			if tree.BridgeID.Priority() != priority {
+				return fmt.Errorf("%s is %v in tree %d, with the priority set to %d", sw.Name, tree.BridgeID, tree.ID, priority)
+			}
+			for _, got := range tree.Ports {
+				p := cfg.Port(got.Name)
+				own := p.Trees[tree.ID]
+				if got.Cost != cmp.Or(own.Cost, p.Cost) || got.ID.Priority() != *cmp.Or(own.Priority, &p.Priority) {
+					return fmt.Errorf("%s:%s is %v at cost %d in tree %d, against its settings", sw.Name, got.Name, got.ID, got.Cost, tree.ID)
+				}
+			}
+		}
+	}
+	return nil
 }
 
 func TestRandomFabricsNeverLoopAndSettleOnTheReferenceTree(t *testing.T) {

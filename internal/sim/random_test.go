@@ -177,7 +177,8 @@ func (c *randomCase) pause() time.Duration {
 
 // disturb breaks, mends or changes one thing.
 func (c *randomCase) disturb(s *sim.Sim) error {
-	name := c.configs[c.IntN(c.switches)].Name
+	target := &c.configs[c.IntN(c.switches)]
+	name := target.Name
 	switch kind := c.IntN(10); {
 	case kind < 5:
 		return c.disturbCable(s, pick(c, c.cables...))
@@ -187,7 +188,8 @@ func (c *randomCase) disturb(s *sim.Sim) error {
 	case kind < 8:
 		return c.disturbSwitch(s, name)
 	default:
-		return s.Apply(name, func(cfg *config.Switch) { c.tell("%v: %s gets %s", s.Elapsed(), name, c.edit(cfg)) })
+		c.tell("%v: %s gets %s", s.Elapsed(), name, c.edit(target))
+		return s.Apply(name, func(cfg *config.Switch) { *cfg = target.Clone() })
 	}
 }
 
