@@ -198,6 +198,10 @@ func TestAStreamConvergesOnTheSwitch(t *testing.T) {
 
 func TestOnChangeDoesNotPoll(t *testing.T) {
 	s := start(t)
+	// The first watcher is told of the start-up. That is over once the loop has come round again.
+	s.bridge.Changes(t.Context())
+	must(s.bridge.State(t.Context()))
+	must(s.bridge.State(t.Context()))
 	s.Follow(operStatus)
 	before := s.bridge.states.Load()
 	// Samples of the config alone would read the state too, so the clock is a rollback timer.
