@@ -63,10 +63,11 @@ func play(t *testing.T, c *randomCase, unfold plot, tolerated ...loopClass) (*lo
 	if err == nil {
 		err = watch.failure(tolerated...)
 	}
+	switches := s.Snapshot()
 	if err == nil {
-		err = c.checkSettings(s)
+		err = c.checkSettings(switches)
 	}
-	if differences := analysis.Solve(s.Snapshot(), s.Segments()).Differences(); err == nil && len(differences) > 0 {
+	if differences := analysis.Solve(switches, s.Segments()).Differences(); err == nil && len(differences) > 0 {
 		err = fmt.Errorf("%v", differences)
 	}
 	if err != nil {
@@ -77,8 +78,8 @@ func play(t *testing.T, c *randomCase, unfold plot, tolerated ...loopClass) (*lo
 
 // checkSettings holds the priorities and costs that the trees show against the configs, since the
 // solver takes them from the trees.
-func (c *randomCase) checkSettings(s *sim.Sim) error {
-	for _, sw := range s.Snapshot() {
+func (c *randomCase) checkSettings(switches []state.Switch) error {
+	for _, sw := range switches {
 		cfg := &c.configs[slices.IndexFunc(c.configs, func(cfg config.Switch) bool { return cfg.Name == sw.Name })]
 		for _, tree := range sw.Trees {
 			priority := cfg.STP.Priority

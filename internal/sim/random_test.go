@@ -183,8 +183,7 @@ func (c *randomCase) disturb(s *sim.Sim) error {
 	case kind < 5:
 		return c.disturbCable(s, pick(c, c.cables...))
 	case s.Bridge(name) == nil:
-		c.tell("%v: start %s", s.Elapsed(), name)
-		return s.Start(name)
+		return c.start(s, name)
 	case kind < 8:
 		return c.disturbSwitch(s, name)
 	default:
@@ -221,6 +220,10 @@ func (c *randomCase) disturbSwitch(s *sim.Sim, name string) error {
 		return err
 	}
 	s.Run(c.pause())
+	return c.start(s, name)
+}
+
+func (c *randomCase) start(s *sim.Sim, name string) error {
 	c.tell("%v: start %s", s.Elapsed(), name)
 	return s.Start(name)
 }
@@ -258,8 +261,7 @@ func (c *randomCase) batter(s *sim.Sim) error {
 	for i := range 14 {
 		for _, cfg := range c.configs[:c.switches] {
 			if i%5 == 4 && s.Bridge(cfg.Name) == nil { // or few would be left
-				c.tell("%v: start %s", s.Elapsed(), cfg.Name)
-				if err := s.Start(cfg.Name); err != nil {
+				if err := c.start(s, cfg.Name); err != nil {
 					return err
 				}
 			}

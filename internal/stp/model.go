@@ -156,9 +156,7 @@ func (p *port) mstis() []*treePort { return p.trees[1:] }
 
 // pointToPoint is the standard's operPointToPointMAC. To the tree of a VLAN, bridges that relay its
 // BPDUs are one shared LAN, on which one neighbour's agreement does not speak for the others.
-func (p *port) pointToPoint() bool {
-	return !p.cfg.Shared && (!p.tunnelled || p.speaksIEEE())
-}
+func (p *port) pointToPoint() bool { return !p.cfg.Shared && !p.facesRelays() }
 
 // settle runs the machines until none of them has a transition left to make. Only Port Transmit
 // and Port State Transition wait for Advance, so the states in between never show.

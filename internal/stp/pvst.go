@@ -90,10 +90,13 @@ func (e *Engine) PerVLAN() frame.VLANSet {
 // speaksIEEE reports whether the port's IEEE BPDUs belong to this bridge.
 func (p *port) speaksIEEE() bool { return p.bridge.vlan <= frame.DefaultVLAN || p.cfg.Access }
 
+// facesRelays reports whether the neighbour only relays this bridge's BPDUs.
+func (p *port) facesRelays() bool { return p.tunnelled && !p.speaksIEEE() }
+
 // relayLead is how much longer a VLAN's tree learns on a port that faces relaying bridges. Their timers
 // often began with ours, and a BPDU must have crossed their ports before ours forwards.
 func (p *port) relayLead() time.Duration {
-	if !p.tunnelled || p.speaksIEEE() {
+	if !p.facesRelays() {
 		return 0
 	}
 	return 3 * p.bridge.cfg.HelloTime / 2 // an MSTI opens one hello after the CIST
@@ -179,7 +182,7 @@ func (e *Engine) watchNeighbor(a *attachment, bpdu *BPDU) {
 // tellRelays passes a topology change in a VLAN's tree on to bridges that only relay its BPDUs, and
 // that would otherwise keep their stale addresses.
 func (p *port) tellRelays() {
-	if !p.tunnelled || p.speaksIEEE() {
+	if !p.facesRelays() {
 		return
 	}
 	common := p.bridge.bridges[0]
