@@ -63,7 +63,7 @@ bench:
 	$(GOBENCH) ./test/bench $(BENCHFLAGS)
 
 soak:
-	go test -count=1 -timeout 0 -v ./test/soak -args -duration $(or $(DURATION),10m) -switches 20 -seed $(or $(SEED),0)
+	go test -count=1 -timeout 0 -v ./test/soak -args -duration $(or $(DURATION),10m) -switches 20 -seed $(or $(SEED),0) -fast-path=$(or $(FASTPATH),true)
 
 fuzz:
 	@grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z0-9]*' internal | while IFS=': ' read -r file _ target; do \

@@ -31,6 +31,7 @@ var (
 	duration = flag.Duration("duration", 0, "go on for this long, after each kind of fault has been met once")
 	size     = flag.Int("switches", 6, "the number of switches")
 	seed     = flag.Uint64("seed", 1, "picks the lab and the faults; 0 picks a new seed")
+	fastPath = flag.Bool("fast-path", true, "use the fast path if this machine allows it")
 )
 
 // stormRate is in flooded frames a second into one port. The soak's own traffic is below a hundred,
@@ -96,13 +97,7 @@ func start(t *testing.T) *soak {
 	s.Run("lab", "up", s.WriteFile("soak.yaml", withEveryKindOfLink(file)))
 	s.fabric = s.Fabric("soak")
 	s.switches = s.fabric.Names()
-	for _, name := range s.switches {
-		// With auto the programs would be loaded at some later frame, and look like a leak.
-		if _, err := rig.Try(s.Command("set", name, "fast-path", "required")); err != nil {
-			t.Logf("no fast path: %v", err)
-			break
-		}
-	}
+	s.chooseDataPath()
 
 	switches := s.fabric.Snapshot(t.Context()).Switches
 	surveyed := survey.Discover(switches)
@@ -119,7 +114,19 @@ func start(t *testing.T) *soak {
 	return s
 }
 
-// withEveryKindOfLink joins s2 and s3 of a generated lab by a bundle. In a long run it also encrypts every fourth link.
+// chooseDataPath avoids auto, with which the programs would be loaded at some later frame, and look like a leak.
+func (s *soak) chooseDataPath() {
+	for _, name := range s.switches {
+		if !*fastPath {
+			s.Run("set", name, "fast-path", "off")
+		} else if _, err := rig.Try(s.Command("set", name, "fast-path", "required")); err != nil {
+			s.t.Logf("no fast path: %v", err)
+			return
+		}
+	}
+}
+
+// withEveryKindOfLink encrypts every fourth link of a generated lab, and joins s2 and s3 by a bundle too.
 // As root, the switches take the fast path between the other links.
 func withEveryKindOfLink(file string) string {
 	var lab strings.Builder
@@ -130,7 +137,7 @@ func withEveryKindOfLink(file string) string {
 		}
 		lab.WriteString(line)
 		if strings.Contains(line, `endpoints: ["s`) {
-			if links++; links%4 == 0 && *duration > 0 {
+			if links++; links%4 == 0 {
 				lab.WriteString("      encrypt: true\n")
 			}
 		}

@@ -13,7 +13,7 @@ const (
 	controlQueueLen = 256
 	dataQueueLen    = 2048
 	// window is how many packets may be in the device before data waits. The device has one queue for
-	// all, so this bounds the delay of a control frame.
+	// all, so this bounds the delay of a control frame. It also bounds the 64 KiB buffers that a burst takes.
 	window = 4 * batchSize
 	// windowPatience is how long data waits for packets that the device may have dropped without a word.
 	windowPatience = 20 * time.Millisecond

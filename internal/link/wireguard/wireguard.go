@@ -26,8 +26,9 @@ import (
 )
 
 const (
-	// batchSize is half of the library's own, as it keeps 64 KiB ready for each packet of a batch.
-	batchSize = 64
+	// batchSize is small because the library keeps 64 KiB ready for each packet of a batch, in each
+	// direction, even on an idle link. The collector then lets as much garbage gather again.
+	batchSize = 8
 
 	// firstRetry is how long the first handshake may take. When two cross, both fail, and WireGuard
 	// alone would wait five seconds.

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -117,6 +118,26 @@ func TestFramesCrossInOrder(t *testing.T) {
 	jumbo := frametest.Numbered(station, 1, frame.HeaderLen+frame.MaxMTU)
 	b.Send(frametest.Frames(jumbo))
 	a.port.Expect(t, jumbo)
+}
+
+func liveHeap() int {
+	runtime.GC()
+	runtime.GC() // the first only marks what pools hold as unused
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapAlloc)
+}
+
+func TestQuietLinkHoldsLittleMemory(t *testing.T) {
+	const mostForAnEnd = 2 << 20
+	a, b := newEnd(t), newEnd(t)
+	before := liveHeap()
+	join(t, a, b)
+	expectPassage(t, a, b, 1)
+	expectPassage(t, b, a, 2)
+	if held := (liveHeap() - before) / 2; held > mostForAnEnd {
+		t.Errorf("each end holds %d bytes, want at most %d", held, mostForAnEnd)
+	}
 }
 
 func TestParallelLinksKeepApart(t *testing.T) {
