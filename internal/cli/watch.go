@@ -76,6 +76,7 @@ func (a *app) watch(ctx context.Context, switches []string, options watchOptions
 	if err != nil {
 		return err
 	}
+	names := namesByMAC(a.withOthers(ctx, snapshot.Switches))
 	ctx, cancel := lasting(ctx, options.duration)
 	defer cancel()
 	events := f.Follow(ctx, snapshot, options.recent)
@@ -83,7 +84,6 @@ func (a *app) watch(ctx context.Context, switches []string, options watchOptions
 	for _, name := range f.Names() {
 		width = max(width, len(name))
 	}
-	names := namesByMAC(a.withOthers(ctx, snapshot.Switches))
 	a.notef("Watching %s.", text.Count(len(f.Switches), "switch"))
 
 	for ctx.Err() == nil {
