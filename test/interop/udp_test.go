@@ -14,7 +14,7 @@ import (
 // VPCS listens on every address, so it runs in a namespace, and the lab with it.
 func TestVPCSPingsAcrossALab(t *testing.T) {
 	t.Parallel()
-	testenv.Programs(t, "vpcs", "script")
+	testenv.Programs(t, "vpcs", "script", "setpriv")
 	ns := rig.NewNamespace(t, "vpcs")
 	home := rig.NewHome(t)
 	fabricctl := func(args ...string) string {
@@ -45,7 +45,8 @@ topology:
 
 func startVPCS(t *testing.T, ns *rig.Namespace, n int) (*rig.Process, io.Writer) {
 	t.Helper()
-	vpcs := fmt.Sprintf("exec vpcs -i 1 -m %d -s %d -c %d -t 127.0.0.1", n, 11000+n, 10000+n)
+	// VPCS gets a session of its own and ignores a hangup, so it would outlive script and spin.
+	vpcs := fmt.Sprintf("exec setpriv --pdeathsig KILL vpcs -i 1 -m %d -s %d -c %d -t 127.0.0.1", n, 11000+n, 10000+n)
 	cmd := ns.Command("script", "--quiet", "--flush", "--command", vpcs, "/dev/null") // VPCS insists on a terminal
 	cmd.Dir = t.TempDir()
 	keyboard, err := cmd.StdinPipe()
