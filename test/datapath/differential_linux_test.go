@@ -196,45 +196,63 @@ func (w *wiredSwitch) outcome() outcome {
 
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
-func randomSettings(random *rand.Rand) string {
+// vlanModes are the settings of a port, each with the tag under which it carries VLAN 10.
+var vlanModes = []struct{ settings, tag string }{
+	{"", "\x81\x00\x00\x0a"},
+	{"", "\x81\x00\xa0\x0a"},
+	{", native-vlan: none", "\x81\x00\x00\x0a"},
+	{", accept: tagged", "\x81\x00\x00\x0a"},
+	{", tpid: 0x88a8", "\x88\xa8\x00\x0a"},
+	{", tpid: 0x9100", "\x91\x00\x00\x0a"},
+	{", access-vlan: 10", ""},
+	{", access-vlan: 10", "\x81\x00\x60\x00"},
+	{", access-vlan: 10, qinq: true", ""},
+	{", native-vlan: 10", ""},
+}
+
+// randomSettings returns a config, and the tag of VLAN 10 on each link.
+func randomSettings(random *rand.Rand) (settings string, tags map[string]string) {
 	var text strings.Builder
 	text.WriteString("name: s1\nstp: {mode: off}\nlldp: {enabled: false}\nsnooping: {enabled: false}\n")
-	static := ""
+	text.WriteString(pick(random, "", "", "fdb: {static: [{mac: '02:00:00:00:00:01', vlan: 10, port: po}]}\n"))
 	text.WriteString("ports:\n  m3: {interface: m3}\n  m4: {interface: m4}\n")
+	tags = map[string]string{}
 	for _, port := range []string{
 		"p1: {interface: p1", "p2: {interface: p2", "po: {number: 9, members: [m3, m4], lacp: off",
 		"t5: {tunnel: {remote: '198.51.100.2:5005', vni: 5}", "t6: {tunnel: {remote: '198.51.100.2:5006', vni: 6}",
 	} {
-		vlans := pick(random, "", "", "", "", ", access-vlan: 10", ", native-vlan: 10", ", native-vlan: none",
-			", tpid: 0x88a8", ", tpid: 0x9100", ", access-vlan: 10, qinq: true", ", accept: tagged")
+		name, mode := port[:2], pick(random, vlanModes...)
 		other := pick(random, "", "", "", "", "", "", ", isolated: true", ", mtu: 1280", ", max-addresses: 2")
-		if port[:2] == "p1" {
-			other = pick(random, other, other, other, ", mirror: {to: p2}")
+		if name == "p1" {
+			other = pick(random, other, other, other, other, other, ", mirror: {to: p2}")
 		}
-		if port[:2] == "po" && vlans == "" {
-			static = pick(random, "", "fdb: {static: [{mac: '02:00:00:00:00:01', vlan: 1, port: po}]}\n")
-		}
-		fmt.Fprintf(&text, "  %s, edge: false%s%s}\n", port, vlans, other)
+		tags[name] = mode.tag
+		fmt.Fprintf(&text, "  %s, edge: false%s%s}\n", port, mode.settings, other)
 	}
-	return text.String() + static
+	tags["m3"] = tags["po"]
+	tags["m4"] = tags["po"]
+	return text.String(), tags
 }
 
 // conversation is frames between two stations on given links.
 type conversation struct {
 	links    [2]string
 	stations [2]frame.MAC
-	tags     []byte
+	tags     [2]string
 }
 
-func randomConversation(random *rand.Rand) conversation {
+// randomConversation mostly gives stations their usual links and the tags of VLAN 10, as only relayed frames are cached.
+func randomConversation(random *rand.Rand, tags map[string]string) conversation {
 	var c conversation
-	for i := range c.links {
-		home := random.IntN(len(wiredLinks))
+	for i, home := range random.Perm(len(wiredLinks))[:2] {
 		c.stations[i] = frame.MAC{2, 0, 0, 0, 0, byte(home)}
 		c.links[i] = pick(random, wiredLinks[home], wiredLinks[home], wiredLinks[home], pick(random, wiredLinks...))
+		c.tags[i] = tags[c.links[i]]
 	}
-	c.tags = pick(random, nil, nil, nil, []byte{0x81, 0, 0, 10}, []byte{0x81, 0, 0xa0, 10}, []byte{0x81, 0, 0x60, 0},
-		[]byte{0x88, 0xa8, 0, 10}, []byte{0x81, 0, 0, 10, 0x81, 0, 0, 20})
+	if random.IntN(4) == 0 {
+		tag := pick(random, "", "", pick(random, vlanModes...).tag, "\x81\x00\x00\x0a\x81\x00\x00\x14")
+		c.tags = [2]string{tag, tag}
+	}
 	return c
 }
 
@@ -247,7 +265,7 @@ func (c *conversation) frame(random *rand.Rand, from int) []byte {
 	case frame.TypeIPv6:
 		copy(payload, []byte{0x60, 6: unix.IPPROTO_TCP, 8: 0x20, 23: 1, 24: 0x20, 39: 2, 41: byte(random.IntN(2))})
 	}
-	return slices.Concat(c.stations[1-from][:], c.stations[from][:], c.tags, []byte{byte(etherType >> 8), byte(etherType)}, payload)
+	return slices.Concat(c.stations[1-from][:], c.stations[from][:], []byte(c.tags[from]), []byte{byte(etherType >> 8), byte(etherType)}, payload)
 }
 
 func TestFastPathChangesNothing(t *testing.T) {
@@ -261,7 +279,7 @@ func TestFastPathChangesNothing(t *testing.T) {
 }
 
 func compareWithAndWithoutCache(t *testing.T, random *rand.Rand) {
-	settings := randomSettings(random)
+	settings, tags := randomSettings(random)
 	cached, plain := newWiredSwitch(t, config.FastPathRequired, settings), newWiredSwitch(t, config.FastPathOff, settings)
 	awaitFastPath(t, cached.Daemon, "m3", "")
 	both := func(act func(*wiredSwitch)) {
@@ -272,7 +290,7 @@ func compareWithAndWithoutCache(t *testing.T, random *rand.Rand) {
 	for round := range 60 {
 		switch random.IntN(8) {
 		case 0, 1:
-			settings = randomSettings(random)
+			settings, tags = randomSettings(random)
 			both(func(w *wiredSwitch) { w.configure(settings) })
 		case 2:
 			port := pick(random, "p1", "po", "t5")
@@ -280,8 +298,8 @@ func compareWithAndWithoutCache(t *testing.T, random *rand.Rand) {
 		}
 		// Older conversations go on, so that they meet their flows after a change.
 		copy(talks[1:], talks[:])
-		talks[0] = randomConversation(random)
-		for i := range 12 {
+		talks[0] = randomConversation(random, tags)
+		for i := range 20 {
 			talk := &talks[0]
 			if i < 4 {
 				talk = &talks[min(round, 1+i/2)]
@@ -301,7 +319,7 @@ func compareWithAndWithoutCache(t *testing.T, random *rand.Rand) {
 			w.received = nil
 		})
 	}
-	skipped := datagramsReceived(t, plain.Namespace) - datagramsReceived(t, cached.Namespace)
+	skipped := plain.Namespace.DatagramsReceived() - cached.Namespace.DatagramsReceived()
 	if skipped <= 0 {
 		t.Error("the cache carried nothing from a tunnel")
 	}

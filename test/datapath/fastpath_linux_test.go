@@ -1,7 +1,6 @@
 package datapath
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
@@ -31,37 +30,6 @@ func awaitFastPath(t *testing.T, d *rig.Daemon, port, reason string) {
 	})
 }
 
-// datagramsReceived counts what has reached the UDP sockets of a namespace, which cached frames do not.
-func datagramsReceived(t *testing.T, ns *rig.Namespace) int {
-	var counters struct{ Kernel map[string]int }
-	out := ns.Run("nstat", "--json", "--ignore", "--noupdate", "--zeros", "UdpInDatagrams", "Udp6InDatagrams")
-	check(t, json.Unmarshal([]byte(out), &counters))
-	return counters.Kernel["UdpInDatagrams"] + counters.Kernel["Udp6InDatagrams"]
-}
-
-// awaitCachedPings waits until a run of pings passes by the sockets of the given namespaces.
-func awaitCachedPings(t *testing.T, from, to host, switches ...*rig.Namespace) {
-	t.Helper()
-	const pings = 200
-	received := func() (sum int) {
-		for _, ns := range switches {
-			sum += datagramsReceived(t, ns)
-		}
-		return sum
-	}
-	from.Reach(to.ipv4())
-	testenv.Eventually(t, func() error {
-		before := received()
-		if _, err := rig.Try(from.Command("ping", "-nqf", "-c", fmt.Sprint(pings), "-w5", to.ipv4())); err != nil {
-			return err
-		}
-		if slow := received() - before; slow > pings/2 {
-			return fmt.Errorf("%d datagrams reached the switches for %d pings", slow, pings)
-		}
-		return nil
-	})
-}
-
 // fastPair is h1 - s1 =VXLAN= s2 - h2 on the fast path.
 type fastPair struct {
 	underlay
@@ -80,7 +48,7 @@ func newFastPair(t *testing.T, ipv6 bool, hostSettings, settings string) fastPai
 
 func (p fastPair) awaitCached(t *testing.T) {
 	t.Helper()
-	awaitCachedPings(t, p.h1, p.h2, p.left, p.right)
+	rig.AwaitCachedPings(t, p.h1.Namespace, p.h2.ipv4(), p.left, p.right)
 }
 
 func TestFastPathCarriesHostsAndCountsTheirSegments(t *testing.T) {
@@ -110,8 +78,7 @@ func TestFastPathTalksToOtherBridges(t *testing.T) {
 		"Linux bridge": func(_ *testing.T, u underlay, _ host) {
 			bridge := rig.NewLinuxBridge(u.right)
 			bridge.AddPort("h0")
-			u.right.IP("link add vx0 type vxlan id 1 remote %s dstport 4789 nolearning noudpcsum", u.ips[0])
-			bridge.AddPort("vx0")
+			bridge.AddTunnel("vx0", u.ips[0], 1, "noudpcsum")
 		},
 		"Open vSwitch": func(t *testing.T, u underlay, h host) {
 			testenv.Programs(t, rig.OVSPrograms...)
@@ -131,7 +98,7 @@ func TestFastPathTalksToOtherBridges(t *testing.T) {
 			h2.configure(1500)
 			startPeer(t, u, h2)
 			s1 := startSwitch(t, u.left, h1, link.KindInterface, "", tunnelPort(u.ips[1])+"stp: {mode: off}")
-			awaitCachedPings(t, h1, h2, u.left)
+			rig.AwaitCachedPings(t, h1.Namespace, h2.ipv4(), u.left)
 			check(t, transferTCP(h1, h2, h2.ipv4(), transferBytes/10))
 			check(t, transferTCP(h2, h1, h1.ipv6(), transferBytes/10))
 			expectClean(t, []host{h1, h2}, s1)
@@ -196,6 +163,31 @@ func TestFastPathFollowsTheUnderlay(t *testing.T) {
 
 	p.left.IP("xfrm policy add src 203.0.113.1 dst 203.0.113.2 dir out action block")
 	awaitFastPath(t, p.s1, "trunk", "IPsec")
+}
+
+func TestFastPathFollowsAGateway(t *testing.T) {
+	t.Parallel()
+	for network, length := range map[string]string{"203.0.113.": "/24", "2001:db8:2::": "/64"} {
+		t.Run(network, func(t *testing.T) {
+			t.Parallel()
+			p := newFastPair(t, length == "/64", "", "")
+			rig.Veth(p.left, "u1", p.right, "u1", 1600)
+			p.left.Address("u1", network+"1"+length)
+			p.right.Run("sysctl", "-q", "net.ipv4.conf.u1.arp_ignore=1", "net.ipv4.conf.u1.arp_announce=2")
+			for _, gateway := range []string{network + "2", network + "3"} {
+				p.right.IP("address flush dev u1 scope global")
+				p.right.Address("u1", gateway+length)
+				p.right.IP("route replace %s via %s1 src %s", p.ips[0], network, p.ips[1])
+				p.left.IP("route replace %s via %s src %s", p.ips[1], gateway, p.ips[0])
+				p.left.IP("neighbour flush dev u1")
+				p.awaitCached(t)
+				awaitFastPath(t, p.s1, "trunk", "")
+				if neighbours := p.left.IP("neighbour show dev u1"); !strings.Contains(neighbours, gateway) || strings.Contains(neighbours, p.ips[1]) {
+					t.Errorf("the neighbours are not the gateway alone:\n%s", neighbours)
+				}
+			}
+		})
+	}
 }
 
 func TestStalledSwitchStopsForwardingAndADeadOneLeavesNothing(t *testing.T) {

@@ -118,7 +118,7 @@ func TestNoDuplicateInALoadedRingOnTheFastPath(t *testing.T) {
 		{func() { s2.Kill() }, s2.Restart},
 	} {
 		awaitRootPort("back")
-		awaitCachedPings(t, h1, h3, ns)
+		rig.AwaitCachedPings(t, h1.Namespace, h3.ipv4(), ns)
 		s := startStream(t, h1, h3, h3.ipv4(), func() {})
 		s.awaitFlowing(t)
 		fault.begin()

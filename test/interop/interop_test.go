@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/internal/testenv"
@@ -44,18 +45,52 @@ func newUnderlay(t *testing.T) (ours, peer *rig.Namespace) {
 	return ours, peer
 }
 
-// startLooped starts s1 with two tunnels to the peer, which make a loop, and with the host h1.
-// UDP GSO is off, as a capture on a veth would show its datagrams joined.
-func startLooped(t *testing.T, ns *rig.Namespace, stpSettings, portSettings string) *rig.Daemon {
-	return rig.StartDaemon(t, rig.DaemonSpec{Namespace: ns, Config: fmt.Sprintf(`
+// bothWays runs a test with the fast path and without.
+func bothWays(t *testing.T, name string, test func(t *testing.T, fastPath config.FastPath)) {
+	for _, fastPath := range []config.FastPath{config.FastPathOff, config.FastPathRequired} {
+		t.Run(fmt.Sprintf("%s, fast path %s", name, fastPath), func(t *testing.T) {
+			t.Parallel()
+			test(t, fastPath)
+		})
+	}
+}
+
+// looped is s1 with two tunnels to the peer, which make a loop, and with the host h1.
+type looped struct {
+	*rig.Daemon
+	linuxHost *rig.Namespace // nil without the fast path, where h1 is a built-in host
+}
+
+func startLooped(t *testing.T, ns *rig.Namespace, fastPath config.FastPath, stpSettings, portSettings string) looped {
+	var l looped
+	host := "host: {name: h1, ip: 192.0.2.1/24}"
+	if fastPath != config.FastPathOff {
+		host = "interface: h1"
+		l.linuxHost = rig.NewNamespace(t, "h1")
+		rig.Veth(l.linuxHost, "eth0", ns, "h1", 1500)
+		rig.FinishChecksums(l.linuxHost, "eth0")
+		l.linuxHost.Address("eth0", "192.0.2.1/24")
+	}
+	l.Daemon = rig.StartDaemon(t, rig.DaemonSpec{Namespace: ns, Config: fmt.Sprintf(`
 name: s1
 mac: %s
 stp: {%s}
-offload: {udp-gso: false}
+fast-path: "%[5]s"
 ports:
-  p1: {tunnel: {remote: "%s:4789", vni: 1}, %s}
+  p1: {tunnel: {remote: "%[3]s:4789", vni: 1}, %s}
   p2: {tunnel: {remote: "%[3]s:4789", vni: 2}, %[4]s}
-  p3: {host: {name: h1, ip: 192.0.2.1/24}, edge: true}`, ourMAC, stpSettings, peerIP, portSettings)})
+  p3: {%[6]s, edge: true}`, ourMAC, stpSettings, peerIP, portSettings, fastPath, host)})
+	return l
+}
+
+// awaitPings waits until h1 gets replies from the peer, if it is a Linux host by the fast path. A duplicate fails the test.
+func (l looped) awaitPings(t *testing.T) {
+	t.Helper()
+	if l.linuxHost == nil {
+		awaitPings(t, l.Daemon)
+		return
+	}
+	rig.AwaitCachedPings(t, l.linuxHost, peerHostIP, l.Namespace)
 }
 
 // treeOf sums up the common tree as "ROOT p1=role/state p2=role/state".
@@ -109,7 +144,8 @@ func captureTunnels(t *testing.T, ns *rig.Namespace) *capture {
 }
 
 func captureUnderlay(t *testing.T, ns *rig.Namespace, filter string) *capture {
-	testenv.Programs(t, "tcpdump", "tshark")
+	testenv.Programs(t, "ethtool", "tcpdump", "tshark")
+	ns.Run("ethtool", "-K", underlay, "tx-udp-segmentation", "off") // or the capture would show datagrams joined
 	c := &capture{t: t, path: filepath.Join(t.TempDir(), "underlay.pcap")}
 	c.tcpdump = rig.Start(t, ns.Command("tcpdump", "-Z", "root", "--immediate-mode", "-U", "-s", "2000", "-i", underlay, "-w", c.path, filter))
 	c.tcpdump.WaitFor("listening on")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/stp"
 	"github.com/vswitch-fabric/fabric/test/rig"
@@ -22,18 +23,19 @@ func TestLoopWithALinuxBridgeBlocksOnePort(t *testing.T) {
 		"stp as root":     {"mode: stp, priority: 4096", weAreRoot, "blocking"},
 		"mstp under root": {"mode: mstp, priority: 61440", linuxIsRoot, "forwarding"},
 	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+		bothWays(t, name, func(t *testing.T, fastPath config.FastPath) {
 			ours, peer := newUnderlay(t)
 			peer.Address(underlay, peerIP+"/24")
 			capture := captureTunnels(t, ours)
 			// Both sides use the shortest timers that the standard allows. Linux counts in hundredths.
-			s1 := startLooped(t, ours, c.settings+", hello-time: 1, max-age: 6, forward-delay: 4", "")
+			s1 := startLooped(t, ours, fastPath, c.settings+", hello-time: 1, max-age: 6, forward-delay: 4", "")
 			linux := rig.NewLinuxBridge(peer, "stp_state 1 hello_time 100 max_age 600 forward_delay 400")
 			peer.IP("link set br0 address %s", peerMAC)
 			peer.Address("br0", peerHostIP+"/24")
-			linux.AddTunnel("vx1", ourIP, 1)
-			linux.AddTunnel("vx2", ourIP, 2)
+			// The fast path cannot check a checksum that the veth has left unfinished.
+			checksum := map[config.FastPath]string{config.FastPathOff: "udpcsum", config.FastPathRequired: "noudpcsum"}[fastPath]
+			linux.AddTunnel("vx1", ourIP, 1, checksum)
+			linux.AddTunnel("vx2", ourIP, 2, checksum)
 
 			s1.Until(func(s *state.Switch) error {
 				return errors.Join(
@@ -43,7 +45,7 @@ func TestLoopWithALinuxBridgeBlocksOnePort(t *testing.T) {
 					expect("the protocol of p1", s.Port("p1").STP.Protocol, stp.ModeSTP),
 				)
 			})
-			awaitPings(t, s1)
+			s1.awaitPings(t)
 			capture.stop()
 			capture.expectCleanly("vxlan", "stp", "lldp", "arp", "icmp")
 		})

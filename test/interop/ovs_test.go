@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/link"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/testenv"
@@ -57,11 +58,10 @@ func TestRSTPAgreesWithOpenVSwitch(t *testing.T) {
 		"rstp under root": {"priority: 61440", "8000.020000000002", peerIP, otherPorts, rootPorts},
 		"mstp as root":    {"mode: mstp, priority: 4096", "1000.020000000001", ourIP, rootPorts, otherPorts},
 	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+		bothWays(t, name, func(t *testing.T, fastPath config.FastPath) {
 			ours, ovs := startOVS(t)
 			capture := captureTunnels(t, ours)
-			s1 := startLooped(t, ours, c.settings+", "+slowTimers, "")
+			s1 := startLooped(t, ours, fastPath, c.settings+", "+slowTimers, "")
 			addTunnels(ovs)
 
 			s1.Until(func(s *state.Switch) error {
@@ -72,7 +72,7 @@ func TestRSTPAgreesWithOpenVSwitch(t *testing.T) {
 					expect("the ports of Open vSwitch", ovsPorts(ovs), c.theirs),
 				)
 			})
-			awaitPings(t, s1)
+			s1.awaitPings(t)
 			capture.stop()
 			capture.expectCleanly("vxlan", "stp", "lldp", "icmp")
 			expectHandshake(t, capture, c.rootIP)
@@ -104,9 +104,13 @@ func expectHandshake(t *testing.T, c *capture, rootIP string) {
 
 func TestBFDComesUpWithOpenVSwitch(t *testing.T) {
 	t.Parallel()
+	bothWays(t, "two links", testBFDWithOpenVSwitch)
+}
+
+func testBFDWithOpenVSwitch(t *testing.T, fastPath config.FastPath) {
 	ours, ovs := startOVS(t)
 	capture := captureTunnels(t, ours)
-	s1 := startLooped(t, ours, "priority: 4096", "bfd: {interval: 200ms, multiplier: 3}")
+	s1 := startLooped(t, ours, fastPath, "priority: 4096", "bfd: {interval: 200ms, multiplier: 3}")
 	addTunnels(ovs)
 	const enable = "set interface %s bfd:enable=true bfd:min_tx=200 bfd:min_rx=200"
 	ovs.Vsctl(enable+" -- "+enable, "vx1", "vx2")
@@ -120,7 +124,7 @@ func TestBFDComesUpWithOpenVSwitch(t *testing.T) {
 				expect("the ports of Open vSwitch", ovsPorts(ovs), theirPorts),
 			)
 		})
-		awaitPings(t, s1)
+		s1.awaitPings(t)
 	}
 	const (
 		healthy    = "p1=root/forwarding p2=alternate/discarding"

@@ -26,7 +26,6 @@ func TestQinQAgreesWithOpenVSwitch(t *testing.T) {
 	capture := captureTunnels(t, ours)
 	awaitPings(t, rig.StartDaemon(t, rig.DaemonSpec{Namespace: ours, Config: fmt.Sprintf(`
 name: s1
-offload: {udp-gso: false}
 ports:
   p1: {tunnel: {remote: %s, vni: 1}, tpid: 0x88a8, accept: tagged, edge: true}
   p2: {host: {name: h1, ip: 192.0.2.1/24, vlan: 10}, access-vlan: 100, qinq: true, edge: true}`, peerIP)}))

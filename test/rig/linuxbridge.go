@@ -33,10 +33,10 @@ func (b *LinuxBridge) AddPort(device string) {
 	b.Namespace.IP("link set %s master br0 up", device)
 }
 
-// AddTunnel adds a kernel VXLAN port.
-func (b *LinuxBridge) AddTunnel(name, remoteIP string, vni int) {
+// AddTunnel adds a kernel VXLAN port. The settings are those of "ip link add type vxlan".
+func (b *LinuxBridge) AddTunnel(name, remoteIP string, vni int, settings ...string) {
 	b.Namespace.t.Helper()
-	b.Namespace.IP("link add %s type vxlan id %d remote %s dstport %d nolearning", name, vni, remoteIP, frame.VXLANPort)
+	b.Namespace.IP("link add %s type vxlan id %d remote %s dstport %d nolearning %s", name, vni, remoteIP, frame.VXLANPort, strings.Join(settings, " "))
 	b.AddPort(name)
 }
 
