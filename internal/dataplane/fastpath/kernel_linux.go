@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/vswitch-fabric/fabric/internal/dataplane"
@@ -170,6 +171,10 @@ func flowOf(v *dataplane.Verdict, out *attached, generation uint64) programFlow 
 		verdict.Action = programActionTO_TUNNEL
 		verdict.Ends = out.ends(out.RemoteVNI)
 		verdict.RemotePort = wire16(out.peer.Port())
+	}
+	if hop := out.nextHop; hop.IsValid() {
+		verdict.NextHop.Family = uint32(nl.GetIPFamily(hop.AsSlice()))
+		verdict.NextHop.Address = wireAddress(hop)
 	}
 	return flow
 }

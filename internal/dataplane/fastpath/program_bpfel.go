@@ -54,9 +54,13 @@ type programFlow struct {
 			Type    uint16
 			Control uint16
 		}
-		Ends programEnds
+		Ends    programEnds
+		NextHop struct {
+			_       structs.HostLayout
+			Family  uint32
+			Address [4]uint32
+		}
 	}
-	_ [4]byte
 }
 
 type programFlowKey struct {

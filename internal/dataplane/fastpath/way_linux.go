@@ -19,6 +19,7 @@ type way struct {
 	// isVirtual is set for a veth or loopback, whose packets may never have been on a wire.
 	isVirtual   bool
 	local, peer netip.AddrPort // of a tunnel
+	nextHop     netip.Addr     // of a tunnel, unless the kernel must route each datagram
 }
 
 func (w *way) isTunnel() bool { return w.peer.IsValid() }
@@ -84,7 +85,19 @@ func tunnelWay(l *Link, localPort uint16) (way, error) {
 	w.mtu = min(w.mtu, status.UnderlayMTU)
 	w.local = netip.AddrPortFrom(status.Local, localPort)
 	w.peer = status.Peer
+	w.nextHop = nextHopOf(&routes[0], peer)
 	return w, nil
+}
+
+// nextHopOf spares the kernel a route lookup for each datagram. Loopback accepts only packets that have been routed.
+func nextHopOf(route *netlink.Route, peer netip.Addr) netip.Addr {
+	if route.Type != unix.RTN_UNICAST || route.Via != nil {
+		return netip.Addr{}
+	}
+	if gateway, ok := netip.AddrFromSlice(route.Gw); ok {
+		return gateway.Unmap()
+	}
+	return peer
 }
 
 // hasIPsec reports whether any policy could apply to a tunnel. The fast path would send past it, in the clear.

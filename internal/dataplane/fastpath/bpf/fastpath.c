@@ -119,7 +119,10 @@ static __always_inline int to_tunnel(struct __sk_buff *skb, const struct transit
 	// Loopback would leave the packet marked as another host's.
 	if (write_datagram(skb, t) || bpf_skb_change_type(skb, PACKET_HOST))
 		return TC_ACT_SHOT;
-	return bpf_redirect_neigh(t->verdict.device, NULL, 0, 0);
+	struct next_hop hop = t->verdict.next_hop;
+	if (!hop.family)
+		return bpf_redirect_neigh(t->verdict.device, NULL, 0, 0);
+	return bpf_redirect_neigh(t->verdict.device, (struct bpf_redir_neigh *)&hop, sizeof(hop), 0);
 }
 
 static __always_inline int from_interface(struct __sk_buff *skb, const struct transit *t)

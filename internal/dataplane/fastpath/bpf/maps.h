@@ -30,6 +30,12 @@ struct ends {
 	__u16 is_ipv6;
 };
 
+// next_hop has the layout of bpf_redir_neigh. With a family of zero, the kernel looks up the route.
+struct next_hop {
+	__u32 family;
+	__be32 address[4];
+};
+
 enum action {
 	TO_INTERFACE,
 	TO_TUNNEL,
@@ -45,6 +51,7 @@ struct verdict {
 	__be16 remote_port;
 	struct tag tag;
 	struct ends ends;
+	struct next_hop next_hop;
 };
 
 struct flow {
