@@ -25,13 +25,14 @@ const longestRoundTrip = 500 * time.Millisecond
 
 // treePortHardening is what the rules remember of one port in one tree.
 type treePortHardening struct {
-	lapsed    Vector // what a former root port last heard from a neighbour that has gone silent
-	bestOffer Vector // that bridges behind the port may still hold
-	offers    offers
-	silence   silence
-	mirrored  bool   // an MSTI that has taken its state from the CIST
-	newWhile  moment // the path that the port has heard is new
-	heldDown  bool   // and is not taken until that ends
+	lapsed      Vector // what a former root port last heard from a neighbour that has gone silent
+	bestOffer   Vector // that bridges behind the port may still hold
+	worstAnswer Vector // in an agreement on which the neighbour may have acted unheard
+	offers      offers
+	silence     silence
+	mirrored    bool   // an MSTI that has taken its state from the CIST
+	newWhile    moment // the path that the port has heard is new
+	heldDown    bool   // and is not taken until that ends
 }
 
 func (e *Engine) hardened() bool { return e.cfg.Profile != ProfileStandard }
@@ -58,6 +59,7 @@ func (x *treePort) hardenReception(m *message) {
 	if x.tree.isCIST() { // in either profile, so that a change of profile finds it known
 		x.port.hearWayOut(m.cistPriority)
 	}
+	x.retireAnswer()
 	challenged := m.flags.Role() == RoleDesignated && x.infoIs == infoMine && x.portPriority.betterThan(m.priority)
 	if challenged && b.keeps(RuleSilentNeighbor) {
 		x.prolongSilence()
@@ -151,10 +153,12 @@ func (x *treePort) hardenTopologyChange() {
 // hardenTransmission runs as a port sends a BPDU.
 func (p *port) hardenTransmission() {
 	p.recordWayOut()
-	if p.bridge.keeps(RuleFreshAgreement) {
-		for _, x := range p.trees {
-			x.recordOffer()
-		}
+	if !p.bridge.hardened() {
+		return
+	}
+	for _, x := range p.trees {
+		x.recordOffer()
+		x.recordAnswer()
 	}
 }
 

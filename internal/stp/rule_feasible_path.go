@@ -6,6 +6,10 @@ package stp
 // and Ng, "On Count-to-Infinity Induced Forwarding Loops in Ethernet Networks"). Information only gets
 // worse as it travels, so a path that is better than every offer that we have out cannot be one of
 // them. Any other path may be, and the ports with such an offer are cut until they are agreed again.
+//
+// The path that a port has heard may be out of date. Its neighbour may since have turned to a path that
+// stems from us, and have opened its end on an agreement of ours. It does that only if its path is better
+// than the one in the agreement, so our offers must not be better than that one either.
 
 func (t *tree) cutInfeasible(oldPriority Vector, oldPort *treePort) {
 	newRootPort := t.rootPort != nil && t.rootPort != oldPort
@@ -14,7 +18,7 @@ func (t *tree) cutInfeasible(oldPriority Vector, oldPort *treePort) {
 		if oldPriority.betterThan(t.rootPriority) {
 			x.agree = false // it said that no bridge behind us holds anything better than we show
 		}
-		mayReturn := newRootPort && x.bestOffer.betterThan(t.rootPort.portPriority) ||
+		mayReturn := newRootPort && t.rootPort.mayLeadTo(x.bestOffer) ||
 			newWayOut && x.port.leavesRegion() && x.bestOffer.betterThan(x.designatedPriority)
 		if mayReturn && x.selectedRole == RoleDesignated && x.port.expectsAnswers() {
 			x.sync = true
@@ -22,6 +26,27 @@ func (t *tree) cutInfeasible(oldPriority Vector, oldPort *treePort) {
 		if x.designatedPriority.betterThan(x.bestOffer) {
 			x.bestOffer = x.designatedPriority
 		}
+	}
+}
+
+// mayLeadTo reports whether the path through this port may stem from an offer of our own.
+func (x *treePort) mayLeadTo(offer Vector) bool {
+	return offer.betterThan(x.portPriority) || offer.betterThan(x.worstAnswer)
+}
+
+// recordAnswer notes the path in an agreement that the port sends.
+func (x *treePort) recordAnswer() {
+	path := x.designatedPriority
+	path.BridgeID, path.PortID = 0, 0 // the same path is no better for being offered on another port
+	if x.role != RoleDesignated && x.agree && x.worstAnswer.betterThan(path) {
+		x.worstAnswer = path
+	}
+}
+
+// retireAnswer notes that the neighbour has spoken since the port's agreements reached it.
+func (x *treePort) retireAnswer() {
+	if !x.tree.bridge.running(x.offers.answerWhile) {
+		x.worstAnswer = Vector{}
 	}
 }
 

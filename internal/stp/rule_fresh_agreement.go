@@ -1,5 +1,7 @@
 package stp
 
+import "slices"
+
 // Fresh agreement: an agreement counts only if it answers the port's present proposal.
 //
 // An agreement does not say which proposal it answers, and the standard takes any. One that has crossed
@@ -69,18 +71,22 @@ func (x *treePort) mayBeOutdated(m *message) bool {
 	return o.askAgainAt != 0
 }
 
-// outdateOwnAgreement cuts the designated ports if the root port's cost is lowered while its agreement is
-// on its way. The neighbour will go by the path in that agreement, and we now offer a better one.
+// outdateOwnAgreement cuts the designated ports if a port's cost is lowered while its agreement is on
+// its way. The neighbour will go by the path in that agreement, and we may now offer a better one.
 func (t *tree) outdateOwnAgreement() {
-	b, root := t.bridge, t.rootPort
-	if root == nil || root.cost >= root.offers.answeredCost || !b.running(root.offers.answerWhile) {
+	b := t.bridge
+	lowered := func(x *treePort) bool { return x.cost < x.offers.answeredCost && b.running(x.offers.answerWhile) }
+	if !slices.ContainsFunc(t.ports, lowered) {
 		return
 	}
-	root.offers.answeredCost = root.cost
 	for _, x := range t.ports {
-		if x.selectedRole == RoleDesignated && x.port.expectsAnswers() {
+		x.offers.answeredCost = x.cost
+		if !x.port.expectsAnswers() {
+			continue
+		}
+		x.offers.crossedWhile = b.after(longestRoundTrip) // whatever its role, since it may yet turn designated
+		if x.selectedRole == RoleDesignated {
 			x.agreed, x.synced, x.sync = false, false, true
-			x.offers.crossedWhile = b.after(longestRoundTrip)
 		}
 	}
 }

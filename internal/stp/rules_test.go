@@ -101,8 +101,10 @@ func TestEachRulePreventsALoop(t *testing.T) {
 	}
 }
 
-func TestCostThatFallsBehindAnAgreementClosesNoLoop(t *testing.T) {
-	s := parseScript(t, `
+// An agreement shows the path of the bridge that gives it. In each of these scenarios the bridge offers
+// a better path while its agreement is on a slow link, and the agreement then opens the far end.
+var overtakenAgreements = map[string]string{
+	"the cost of the root port falls": `
 		bridge A rstp 8
 		bridge B rstp 8
 		bridge C rstp 8
@@ -110,8 +112,41 @@ func TestCostThatFallsBehindAnAgreementClosesNoLoop(t *testing.T) {
 		link slow B C cost=10 delay=5ms
 		link fast B C cost=2
 		30s pull ab
-		30.00023s cost slow 3    # C has agreed on slow at a cost of 11, and now offers 4`)
-	if got := s.play(stp.ProfileHardened, ""); got.loop > 0 || got.err != nil {
-		t.Error(got)
+		30.00023s cost slow 3    # C has agreed on slow at a cost of 11, and now offers 4`,
+
+	"an alternate port turns designated after the cost has fallen": `
+		bridge A rstp 8
+		bridge B rstp 8
+		bridge C rstp 8
+		link ab A B cost=3
+		link spare B C cost=10 delay=1ms
+		link slow B C cost=3 delay=5ms
+		link fast B C cost=2
+		30s pull ab
+		30.0006s cost slow 1    # C has agreed on slow at a cost of 6, and soon offers 4 on spare`,
+
+	"a better path comes and goes": `
+		bridge A rstp 8
+		bridge B rstp 8
+		bridge C rstp 8
+		link ab A B
+		link ac A C cost=2
+		link slow B C cost=10 delay=50ms
+		link fast B C
+		20s pull ac
+		30s mute slow B      # on slow, C goes on believing that B's cost is 1
+		30s cost ab 9        # C agrees on slow at a cost of 10
+		30.01s plug ac       # B now goes through C, and proposes on slow
+		30.1s pull ac        # C falls back on slow, which leads to B and so to itself
+		31s plug slow`,
+}
+
+func TestOvertakenAgreementClosesNoLoop(t *testing.T) {
+	for name, text := range overtakenAgreements {
+		t.Run(name, func(t *testing.T) {
+			if got := parseScript(t, text).play(stp.ProfileHardened, ""); got.loop > 0 || got.err != nil {
+				t.Error(got)
+			}
+		})
 	}
 }
