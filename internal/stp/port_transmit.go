@@ -87,7 +87,7 @@ func (p *port) periodic() bool {
 // compose is the procedures txConfig, txTcn and txRstp (13.29).
 func (p *port) compose() (bpdu BPDU, ok bool) {
 	b, x := p.bridge, p.cist()
-	bpdu = BPDU{Type: RSTBPDU, Flags: x.flags(), Vector: x.designatedPriority, Times: x.tree.rootTimes}
+	bpdu = x.rstBPDU()
 	switch {
 	case !p.sendRSTP && x.role == RoleDesignated:
 		bpdu.Type = ConfigBPDU
@@ -102,6 +102,10 @@ func (p *port) compose() (bpdu BPDU, ok bool) {
 		}
 	}
 	return bpdu, true
+}
+
+func (x *treePort) rstBPDU() BPDU {
+	return BPDU{Type: RSTBPDU, Flags: x.flags(), Vector: x.designatedPriority, Times: x.tree.rootTimes}
 }
 
 func (x *treePort) flags() Flags {

@@ -167,6 +167,11 @@ func (e *Engine) joinTree(a *attachment, vlan frame.VLAN) *port {
 	return e.bridgeOf(vlan).port(a.cfg.Number)
 }
 
+// expiry returns when what a per-VLAN BPDU shows is forgotten, unless it is repeated.
+func (e *Engine) expiry(bpdu *BPDU) moment {
+	return e.after(3 * max(e.cfg.HelloTime, bpdu.Times.HelloTime))
+}
+
 // holdMismatch blocks a VLAN that the link joins to another. The port stays designated and keeps
 // sending, so that the far end sees the mismatch too.
 func (e *Engine) holdMismatch(a *attachment, vlan frame.VLAN, bpdu *BPDU) {
@@ -174,7 +179,7 @@ func (e *Engine) holdMismatch(a *attachment, vlan frame.VLAN, bpdu *BPDU) {
 	if p == nil {
 		return
 	}
-	p.mismatchWhile = e.after(3 * max(e.cfg.HelloTime, bpdu.Times.HelloTime))
+	p.mismatchWhile = e.expiry(bpdu)
 	x := p.cist()
 	if x.infoIs == infoReceived {
 		x.forget()

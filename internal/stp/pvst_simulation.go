@@ -73,7 +73,7 @@ func (p *port) recordClaim(vlan frame.VLAN, bpdu *BPDU) {
 	var heard claim
 	switch designated := bpdu.Type == ConfigBPDU || bpdu.Flags.Role() == RoleDesignated; {
 	case designated && (sameSender || !p.bridge.running(old.until) || bpdu.Vector.betterThan(old.Vector)):
-		heard = claim{bpdu.Vector, p.bridge.after(3 * max(p.bridge.cfg.HelloTime, bpdu.Times.HelloTime))}
+		heard = claim{bpdu.Vector, p.bridge.expiry(bpdu)}
 	case !sameSender:
 		return
 	}
@@ -135,7 +135,7 @@ func (p *port) sendSimulated(bpdu BPDU) {
 	}
 	switch x := p.cist(); {
 	case !p.simulation.legacy:
-		bpdu = BPDU{Type: RSTBPDU, Flags: x.flags(), Vector: x.designatedPriority, Times: x.tree.rootTimes}
+		bpdu = x.rstBPDU()
 	case x.role == RoleDesignated:
 		bpdu.Type = ConfigBPDU
 		bpdu.Flags &= FlagTopologyChange | FlagAcknowledgment

@@ -40,13 +40,6 @@ type count struct {
 	watchWhile moment
 }
 
-func (t *tree) rootOf(v Vector) BridgeID {
-	if t.isCIST() {
-		return v.RootID
-	}
-	return v.RegionalRootID
-}
-
 func (t *tree) watchCount(old Vector) {
 	b, c, current := t.bridge, &t.count, t.rootPriority
 	if current == old || old == (Vector{}) {

@@ -150,7 +150,9 @@ func (x *treePort) showsDispute() bool {
 	return x.role == RoleDesignated && x.tree.bridge.running(x.disputedWhile)
 }
 
-func (t *tree) root() BridgeID { return t.shown(t.rootPriority).RootID }
+func (t *tree) root() BridgeID { return t.rootOf(t.rootPriority) }
+
+func (t *tree) rootOf(v Vector) BridgeID { return t.shown(v).RootID }
 
 // shown returns v with only the fields that mean something in the tree, and an MSTI's root first.
 func (t *tree) shown(v Vector) Vector {
