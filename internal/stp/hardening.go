@@ -57,7 +57,7 @@ func (x *treePort) hardenReception(m *message) {
 		x.joinRegion()
 	}
 	if x.tree.isCIST() { // in either profile, so that a change of profile finds it known
-		x.port.hearWayOut(m.cistPriority)
+		x.port.hearWayOut(m)
 	}
 	x.retireAnswer()
 	challenged := m.flags.Role() == RoleDesignated && x.infoIs == infoMine && x.portPriority.betterThan(m.priority)

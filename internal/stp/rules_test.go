@@ -141,12 +141,29 @@ var overtakenAgreements = map[string]string{
 		31s plug slow`,
 }
 
+func wantNoLoop(t *testing.T, text string) {
+	t.Helper()
+	if got := parseScript(t, text).play(stp.ProfileHardened, ""); got.loop > 0 || got.err != nil {
+		t.Error(got)
+	}
+}
+
 func TestOvertakenAgreementClosesNoLoop(t *testing.T) {
 	for name, text := range overtakenAgreements {
-		t.Run(name, func(t *testing.T) {
-			if got := parseScript(t, text).play(stp.ProfileHardened, ""); got.loop > 0 || got.err != nil {
-				t.Error(got)
-			}
-		})
+		t.Run(name, func(t *testing.T) { wantNoLoop(t, text) })
 	}
+}
+
+func TestWaysOutThatKeepCrossingCloseNoLoop(t *testing.T) {
+	wantNoLoop(t, `
+		bridge A mstp/east 8
+		bridge B mstp/west 6
+		bridge C mstp/east 8
+		link inner A C cost=10 delay=1ms
+		link far B A cost=10
+		link near B C cost=2
+		0.1ms set B mstp/west 7    # A and C each turn to the other's way out and back, until the hold count stops them
+		0.1s mute inner C          # each has last heard the other repeat its own way out
+		0.1s mute inner A
+		1.5s plug inner`)
 }
