@@ -2,6 +2,7 @@
 package atomicfile
 
 import (
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -21,6 +22,15 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 		return err
 	}
 	return syncDir(filepath.Dir(path))
+}
+
+// WriteJSON is Write for a value, as indented JSON.
+func WriteJSON(path string, value any, perm fs.FileMode) error {
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	return Write(path, append(data, '\n'), perm)
 }
 
 // Temporary returns the file that a crash in Write can leave. Its name is fixed, so that they cannot pile up.

@@ -71,7 +71,7 @@ func (b *Bridge) forgetSnooped(p *port, now time.Time) {
 }
 
 func (b *Bridge) facesHosts(p *port) bool {
-	if b.stpMode() == stp.ModeOff {
+	if b.config.ModeInForce() == stp.ModeOff {
 		return p.config.EdgeInForce() != config.EdgeNo
 	}
 	return b.stp.Port(p.config.Number).Edge

@@ -89,7 +89,7 @@ func (b *Bridge) program() (guardsChanged bool) {
 			want.Learning, want.Forwarding = b.stp.PortVLANs(p.config.Number)
 		}
 		if want != p.programmed {
-			if !want.Edge && want.Forwarding != p.programmed.Forwarding && b.stpMode() != stp.ModeOff {
+			if !want.Edge && want.Forwarding != p.programmed.Forwarding && b.config.ModeInForce() != stp.ModeOff {
 				b.plane.GuardEchoes()
 			}
 			p.programmed = want
@@ -132,17 +132,10 @@ func (b *Bridge) treeEvent(change *stp.Change) state.Event {
 	return state.Event{Kind: state.EventKind(change.Kind), Port: port, Tree: change.Tree, From: change.From, To: change.To, Message: message}
 }
 
-func (b *Bridge) stpMode() stp.Mode {
-	if b.config.Kind == config.KindHub {
-		return stp.ModeOff
-	}
-	return b.config.STP.Mode
-}
-
 func (b *Bridge) stpConfig() stp.Config {
 	settings := &b.config.STP
 	cfg := stp.Config{
-		Mode: b.stpMode(), Profile: settings.Profile, Address: b.config.MAC, Priority: settings.Priority,
+		Mode: b.config.ModeInForce(), Profile: settings.Profile, Address: b.config.MAC, Priority: settings.Priority,
 		HelloTime: settings.HelloTime, MaxAge: settings.MaxAge, ForwardDelay: settings.ForwardDelay,
 		HoldCount: settings.HoldCount, GuardRecovery: settings.BPDUGuardRecovery,
 		Region:    stp.Region(settings.Region),

@@ -44,7 +44,7 @@ func (b *Bridge) State() state.Switch {
 		Time: b.options.Clock.Now(), Started: b.started, ConfigChanged: b.configChanged,
 		TunnelAddress: parseAddress(b.config.Listen.Tunnel),
 		Drops:         map[drop.Reason]uint64{},
-		Mode:          b.stpMode(),
+		Mode:          b.config.ModeInForce(),
 		Trees:         []state.Tree{},
 		Ports:         make([]state.Port, 0, len(b.config.Ports)),
 		FDB:           b.plane.FDB().Summary(),

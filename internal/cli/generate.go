@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vswitch-fabric/fabric/internal/text"
 	"github.com/vswitch-fabric/fabric/internal/topology"
 )
 
@@ -45,9 +46,7 @@ The timers are set so that the tree reaches every switch, also after any one lin
 			return err
 		},
 	}
-	for _, shape := range topology.Shapes {
-		cmd.ValidArgs = append(cmd.ValidArgs, string(shape))
-	}
+	cmd.ValidArgs = text.Strings(topology.Shapes)
 	cmd.Flags().StringVar(&blueprint.Name, "name", "", "give the lab this `NAME` (default: the shape)")
 	cmd.Flags().IntVar(&blueprint.Hosts, "hosts", 2, "spread `N` hosts over the switches")
 	cmd.Flags().Uint64Var(&blueprint.Seed, "seed", 1, "pick the random network with this `NUMBER`")

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
 // operand is one word after the command's name in its Use line, such as HOST, [SWITCH] or PATH...
@@ -111,10 +113,7 @@ func (p *parsed[T]) String() string {
 
 // choiceFlag adds a flag that takes one of a few words, in any letter case, and completes them.
 func choiceFlag[T ~string](cmd *cobra.Command, value *T, name, usage string, choices ...T) {
-	var words []string
-	for _, choice := range choices {
-		words = append(words, string(choice))
-	}
+	words := text.Strings(choices)
 	parse := func(s string) (T, error) { return choose(s, choices...) }
 	cmd.Flags().Var(parsedFlag(value, strings.Join(words, "|"), parse), name, usage)
 	completeFlag(cmd, name, words...)
@@ -122,12 +121,10 @@ func choiceFlag[T ~string](cmd *cobra.Command, value *T, name, usage string, cho
 
 // choose returns the choice that word spells.
 func choose[T ~string](word string, choices ...T) (T, error) {
-	var words []string
 	for _, choice := range choices {
 		if strings.EqualFold(word, string(choice)) {
 			return choice, nil
 		}
-		words = append(words, string(choice))
 	}
-	return "", fmt.Errorf("use one of %s", strings.Join(words, ", "))
+	return "", fmt.Errorf("use one of %s", strings.Join(text.Strings(choices), ", "))
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -116,12 +117,7 @@ func (s styled) render(format string, colour bool) string {
 func paint(w io.Writer, s styled) string { return s.render("%v", takesColour(w)) }
 
 // orDash stands in for an empty cell, so that every row has the same number of words.
-func orDash(s string) string {
-	if s == "" {
-		return "-"
-	}
-	return s
-}
+func orDash(s string) string { return cmp.Or(s, "-") }
 
 const eraseLine = "\r\x1b[K"
 

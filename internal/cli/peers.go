@@ -49,3 +49,16 @@ func (a *app) withOthers(ctx context.Context, switches []state.Switch) []state.S
 	defer cancel()
 	return slices.Concat(switches, others.Snapshot(ctx).Switches)
 }
+
+// lookAt returns the places that args name and the state of their switches. Known also has the others,
+// by which the far ends of links are named.
+func (a *app) lookAt(ctx context.Context, args []string) (named places, asked, known []state.Switch, err error) {
+	if named, err = a.places(ctx, args); err != nil {
+		return nil, nil, nil, err
+	}
+	snapshot, err := a.snapshot(ctx, named.switches()...)
+	if err != nil || len(named) == 0 {
+		return named, snapshot.Switches, snapshot.Switches, err
+	}
+	return named, snapshot.Switches, a.withOthers(ctx, snapshot.Switches), nil
+}

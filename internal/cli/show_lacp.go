@@ -48,17 +48,9 @@ SENT and RECEIVED count LACPDUs.`,
 		Example: `  fabricctl show lacp
   fabricctl show lacp s1:Po1`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			places, err := a.places(cmd.Context(), args)
+			places, _, known, err := a.lookAt(cmd.Context(), args)
 			if err != nil {
 				return err
-			}
-			snapshot, err := a.snapshot(cmd.Context(), places.switches()...)
-			if err != nil {
-				return err
-			}
-			known := snapshot.Switches
-			if len(places) > 0 {
-				known = a.withOthers(cmd.Context(), known)
 			}
 			views := bundleViews(known, places)
 			if len(views) == 0 {

@@ -33,17 +33,9 @@ Name a port to see all that is known of it.`,
 		Example: `  fabricctl show ports
   fabricctl show ports s1:p2`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			places, err := a.places(cmd.Context(), args)
+			places, asked, known, err := a.lookAt(cmd.Context(), args)
 			if err != nil {
 				return err
-			}
-			snapshot, err := a.snapshot(cmd.Context(), places.switches()...)
-			if err != nil {
-				return err
-			}
-			known := snapshot.Switches
-			if len(places) > 0 {
-				known = a.withOthers(cmd.Context(), known)
 			}
 			views := portViews(known, places)
 			return a.print(views, func(p *page) {
@@ -53,7 +45,7 @@ Name a port to see all that is known of it.`,
 				}
 				p.ports(views)
 				p.offloads(views)
-				p.strayDatagrams(snapshot.Switches)
+				p.strayDatagrams(asked)
 			})
 		},
 	}

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -58,9 +57,7 @@ func fdbViews(ctx context.Context, client fabric.Switch, here places, filter sta
 			views = append(views, fdbView{client.Name(), entry})
 		}
 	}
-	slices.SortFunc(views, func(a, b fdbView) int {
-		return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), cmp.Compare(a.MAC.Uint64(), b.MAC.Uint64()))
-	})
+	slices.SortFunc(views, func(a, b fdbView) int { return a.Compare(b.FDBEntry) })
 	return slices.Compact(views), nil
 }
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -63,7 +64,7 @@ func vlanViews(s *state.Switch) []vlanView {
 	}
 	var views []vlanView
 	for _, alike := range alikeVLANs(s) {
-		first := alike.Ranges()[0].First
+		first := alike.First()
 		name, declared := s.VLANNames[first]
 		view := vlanView{Switch: s.Name, VLANs: alike, Name: name, Untagged: []string{}, Tagged: []string{}}
 		if tree := s.TreeOf(first); tree != nil {
@@ -110,7 +111,7 @@ func alikeVLANs(s *state.Switch) []frame.VLANSet {
 	for vlan := range s.VLANNames {
 		split(frame.VLANs(vlan))
 	}
-	slices.SortFunc(sets, func(a, b frame.VLANSet) int { return int(a.Ranges()[0].First) - int(b.Ranges()[0].First) })
+	slices.SortFunc(sets, func(a, b frame.VLANSet) int { return cmp.Compare(a.First(), b.First()) })
 	return sets
 }
 

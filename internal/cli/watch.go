@@ -50,11 +50,7 @@ With -o json it prints one object a line.`,
 	cmd.Flags().BoolVar(&options.recent, "recent", false, "begin with the events that the switches remember")
 	cmd.Flags().StringSliceVar(&options.kinds, "kind", nil, "show only events of these `KINDS`, such as role,state")
 	addForFlag(cmd, &options.duration)
-	var kinds []string
-	for _, kind := range eventKinds {
-		kinds = append(kinds, string(kind))
-	}
-	completeFlag(cmd, "kind", kinds...)
+	completeFlag(cmd, "kind", text.Strings(eventKinds)...)
 	return cmd
 }
 

@@ -84,25 +84,12 @@ var (
 	membersKey = bundleKey(yamlfile.Key[Bundle, []string]("members", "Makes the port a bundle of these ports. VLANs and the spanning tree see only the bundle.",
 		membersList{yamlfile.Set[string]{Of: PortNameValue, Limit: MaxMembers}}, func(b *Bundle) *[]string { return &b.Members }))
 	lacpKey = bundleKey(yamlfile.Key("lacp", "A passive bundle only answers. With off, the bundle is static and trusts its cabling.",
-		lacpValue(), func(b *Bundle) *lacp.Mode { return &b.LACP }))
+		enumWithOff(lacp.Active, lacp.Passive, lacp.Off), func(b *Bundle) *lacp.Mode { return &b.LACP }))
 	lacpRateKey = bundleKey(yamlfile.Key("lacp-rate", "How often the far end is to send: every 30 seconds, or every second.",
 		yamlfile.Enum(lacp.Slow, lacp.Fast), func(b *Bundle) *lacp.Rate { return &b.Rate }))
 	minLinksKey = bundleKey(yamlfile.Key("min-links", "With fewer working members, the bundle is down.",
 		yamlfile.Int(1, MaxMembers), func(b *Bundle) *int { return &b.MinLinks }))
 )
-
-// lacpValue reads false as off, which is what a YAML 1.1 tool makes of the word.
-func lacpValue() yamlfile.Value[lacp.Mode] {
-	v := yamlfile.Enum(lacp.Active, lacp.Passive, lacp.Off)
-	word := v.Decode
-	v.Decode = func(s string) (lacp.Mode, error) {
-		if strings.EqualFold(s, "false") {
-			return lacp.Off, nil
-		}
-		return word(s)
-	}
-	return v
-}
 
 // membersList is written even if it is empty, as it is what shows that a port is a bundle.
 type membersList struct{ yamlfile.Set[string] }

@@ -129,6 +129,15 @@ func (s *Switch) Complete(previous *Switch) {
 	s.NumberPorts(previous)
 }
 
+// CompleteEdit completes an edited copy of a running config, and returns why the switch cannot take it.
+func (s *Switch) CompleteEdit(running *Switch) error {
+	s.Complete(running)
+	if err := CheckFixed(*running, *s); err != nil {
+		return err
+	}
+	return s.Validate()
+}
+
 // WithFixed returns cfg with the listeners and credentials of from: the part that only a restart changes.
 func WithFixed(cfg, from Switch) Switch {
 	cfg.Listen, cfg.TLS, cfg.Users = from.Listen, from.TLS, from.Users

@@ -190,3 +190,11 @@ func (s *Switch) Port(name string) *Port {
 	}
 	return nil
 }
+
+// ModeInForce returns the mode of the spanning tree, which is off on a hub.
+func (s *Switch) ModeInForce() stp.Mode {
+	if s.Kind == KindHub {
+		return stp.ModeOff
+	}
+	return s.STP.Mode
+}

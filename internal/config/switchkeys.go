@@ -98,7 +98,7 @@ var userKeys = yamlfile.Object[User]{
 
 var stpKeys = yamlfile.Object[STP]{
 	yamlfile.Key("mode", "The protocol.",
-		modeValue(), func(s *STP) *stp.Mode { return &s.Mode }),
+		modeValue, func(s *STP) *stp.Mode { return &s.Mode }),
 	yamlfile.Key("profile", "With standard, the switch runs IEEE 802.1Q alone. Hardened adds rules against brief loops.",
 		yamlfile.Enum(stp.ProfileHardened, stp.ProfileStandard), func(s *STP) *stp.Profile { return &s.Profile }),
 	yamlfile.Key("priority", "The bridge with the lowest priority, then MAC, is the root.",

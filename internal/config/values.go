@@ -39,6 +39,7 @@ var (
 	bridgePriorityValue = yamlfile.Multiple(stp.BridgePriorityStep, 15*stp.BridgePriorityStep)
 	portPriorityValue   = yamlfile.Multiple(stp.PortPriorityStep, 15*stp.PortPriorityStep)
 	directionValue      = yamlfile.Enum(link.Both, link.In, link.Out).OrUnset()
+	modeValue           = enumWithOff(stp.ModeRSTP, stp.ModeSTP, stp.ModeMSTP, stp.ModeRapidPVST, stp.ModePVST, stp.ModeOff)
 	pathValue           = yamlfile.Text(4096)
 
 	textShape         = yamlfile.Schema{Types: []string{"string"}}
@@ -75,13 +76,13 @@ func edgeValue() yamlfile.Value[Edge] {
 	return v
 }
 
-// modeValue reads false as off, which is what a YAML 1.1 tool makes of the word.
-func modeValue() yamlfile.Value[stp.Mode] {
-	v := yamlfile.Enum(stp.ModeRSTP, stp.ModeSTP, stp.ModeMSTP, stp.ModeRapidPVST, stp.ModePVST, stp.ModeOff)
+// enumWithOff reads false as off, which is what a YAML 1.1 tool makes of the word.
+func enumWithOff[T ~string](values ...T) yamlfile.Value[T] {
+	v := yamlfile.Enum(values...)
 	word := v.Decode
-	v.Decode = func(s string) (stp.Mode, error) {
+	v.Decode = func(s string) (T, error) {
 		if strings.EqualFold(s, "false") {
-			return stp.ModeOff, nil
+			s = "off"
 		}
 		return word(s)
 	}

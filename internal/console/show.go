@@ -102,9 +102,7 @@ func (v *view) addresses() error {
 	if err != nil {
 		return err
 	}
-	slices.SortFunc(entries, func(a, b state.FDBEntry) int {
-		return cmp.Or(cmp.Compare(a.VLAN, b.VLAN), cmp.Compare(a.MAC.Uint64(), b.MAC.Uint64()))
-	})
+	slices.SortFunc(entries, state.FDBEntry.Compare)
 	v.linef("          Mac Address Table")
 	v.linef("-------------------------------------------")
 	v.linef("")
@@ -166,12 +164,7 @@ func (v *view) vlans() error {
 	return nil
 }
 
-func vlanList(vlans frame.VLANSet) string {
-	if vlans == frame.AllVLANs() {
-		return "1-4094"
-	}
-	return vlans.String()
-}
+func vlanList(vlans frame.VLANSet) string { return config.ListVLANs(vlans).String() }
 
 func (v *view) trunks() error {
 	var modes, allowed, forwarding [][]string

@@ -98,7 +98,7 @@ var (
 func (v *view) treePort(first string, inTree state.TreePort) []string {
 	port := v.Port(inTree.Name).STP
 	status := stateWords[inTree.State]
-	legacy := v.Mode != stp.ModeRSTP && v.Mode != stp.ModeRapidPVST && v.Mode != stp.ModeMSTP
+	legacy := v.Mode.Legacy()
 	if legacy && inTree.Opening() && inTree.State == stp.Discarding {
 		status = "LIS"
 	}

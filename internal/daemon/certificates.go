@@ -45,10 +45,7 @@ func secure(opts Options, cfg config.Switch, listeners mgmt.Listeners, log *slog
 	if err := explainConnection(dir, fabric.Member{Name: cfg.Name, Address: net.JoinHostPort(hosts[0], port)}, log); err != nil {
 		return nil, err
 	}
-	var files config.TLS
-	files.Cert, files.Key = pki.Paths(dir, serverBase)
-	files.CA, _ = pki.Paths(dir, pki.CAName)
-	return auth.ServerTLS(files, cfg.AllowPasswordOnly, log)
+	return auth.ServerTLS(pki.Files(dir, serverBase), cfg.AllowPasswordOnly, log)
 }
 
 // readableKey returns path, or if this user may not read that, systemd's copy of the key: the
@@ -114,9 +111,7 @@ func ownHosts(listen string) []string {
 
 // explainConnection writes an inventory for this one switch, and logs commands that connect to it.
 func explainConnection(dir string, self fabric.Member, log *slog.Logger) error {
-	var client fabric.TLS
-	client.Cert, client.Key = pki.Paths("", string(config.RoleAdmin))
-	client.CA, _ = pki.Paths("", pki.CAName)
+	client := fabric.TLSIn("", config.RoleAdmin)
 	path := filepath.Join(dir, "inventory.yaml")
 	inventory := fabric.Inventory{Name: self.Name, TLS: client, Switches: []fabric.Member{self}}
 	if err := atomicfile.Write(path, inventory.Marshal(), 0o644); err != nil {

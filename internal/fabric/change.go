@@ -53,11 +53,7 @@ func (edit Edit) Plan(ctx context.Context, sw Switch) (Plan, error) {
 	if err := edit(sw.Name(), &after); err != nil {
 		return Plan{}, err
 	}
-	after.Complete(&before)
-	if err := config.CheckFixed(before, after); err != nil {
-		return Plan{}, state.Refuse(state.ErrInvalid, err)
-	}
-	if err := after.Validate(); err != nil {
+	if err := after.CompleteEdit(&before); err != nil {
 		return Plan{}, state.Refuse(state.ErrInvalid, err)
 	}
 	return Plan{sw.Name(), before, after, Differences(sw.Name(), before, after)}, nil

@@ -103,7 +103,7 @@ func TestADeathAtAnyStepLeavesAgreementOrAFinding(t *testing.T) {
 				t.Fatalf("%s: %v lack the VLAN, and check says %v", what, lacking, found)
 			}
 			expect(t, what, strings.Join(found[0].Commands, "; "), "fabricctl vlan add 10 "+strings.Join(lacking, " ")+" --name sales")
-			_, err := l.Where(func(name string) bool { return slices.Contains(lacking, name) }).ChangeAll(t.Context(), addTen, addTen.EditVLANs)
+			_, err := l.Among(lacking...).ChangeAll(t.Context(), addTen, addTen.EditVLANs)
 			must(t, err)
 			expect(t, what+": findings after the fix", len(l.findings(check.PartialChange)), 0)
 		}

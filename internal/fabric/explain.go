@@ -95,8 +95,7 @@ func replacedAll(commit state.Commit) bool {
 
 // whereInForce returns those of the named switches on which a change of VLANs is, or is not, in force.
 func (f *Fabric) whereInForce(ctx context.Context, intent Intent, names []string, inForce bool) (found []string) {
-	named := f.Where(func(name string) bool { return slices.Contains(names, name) })
-	plans, _ := Each(ctx, named, Edit(intent.EditVLANs).Plan) // one that has just gone down is found next time
+	plans, _ := Each(ctx, f.Among(names...), Edit(intent.EditVLANs).Plan) // one that has just gone down is found next time
 	for _, plan := range plans {
 		if (len(plan.Differences) == 0) == inForce {
 			found = append(found, plan.Switch)

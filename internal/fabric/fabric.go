@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -73,6 +74,11 @@ func (f *Fabric) Where(keep func(name string) bool) *Fabric {
 		}
 	}
 	return &part
+}
+
+// Among returns the part of the fabric that has these names.
+func (f *Fabric) Among(names ...string) *Fabric {
+	return f.Where(func(name string) bool { return slices.Contains(names, name) })
 }
 
 // Failures is the switches that failed in one operation.

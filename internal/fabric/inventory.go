@@ -5,6 +5,8 @@ import (
 	"net"
 	"path/filepath"
 
+	"github.com/vswitch-fabric/fabric/internal/config"
+	"github.com/vswitch-fabric/fabric/internal/pki"
 	"github.com/vswitch-fabric/fabric/internal/yamlfile"
 )
 
@@ -30,6 +32,12 @@ type TLS struct {
 	Cert     string
 	Key      string
 	Insecure bool // plaintext
+}
+
+// TLSIn returns the files with which a client of that role connects, in a folder of certificates.
+func TLSIn(dir string, role config.Role) TLS {
+	files := pki.Files(dir, string(role))
+	return TLS{CA: files.CA, Cert: files.Cert, Key: files.Key}
 }
 
 // Member is one switch or hub.

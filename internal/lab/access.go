@@ -45,12 +45,7 @@ func OfInventory(path string) *Lab {
 func (l *Lab) tlsDir() string { return l.path("tls") }
 
 // Credentials returns the files with which a client in the given role proves itself.
-func (l *Lab) Credentials(role config.Role) fabric.TLS {
-	var files fabric.TLS
-	files.CA, _ = pki.Paths(l.tlsDir(), pki.CAName)
-	files.Cert, files.Key = pki.Paths(l.tlsDir(), string(role))
-	return files
-}
+func (l *Lab) Credentials(role config.Role) fabric.TLS { return fabric.TLSIn(l.tlsDir(), role) }
 
 // Inventory lists the lab's switches and hubs for a client in the given role.
 func (l *Lab) Inventory(role config.Role) fabric.Inventory {

@@ -79,8 +79,7 @@ func (u *upgrade) attachment(inFile *topology.Host) config.Attachment {
 
 // cancelAbandoned undoes what another "lab up" has left unconfirmed. Nobody else holds the lab's lock.
 func (u *upgrade) cancelAbandoned(ctx context.Context) error {
-	names := namesOf(runningNodes(u.nodes))
-	running := u.fabric.Where(func(name string) bool { return slices.Contains(names, name) })
+	running := u.fabric.Among(namesOf(runningNodes(u.nodes))...)
 	_, failures := running.CancelPending(ctx, func(commit state.Commit) bool {
 		intent, _ := fabric.IntentOf(commit)
 		return intent.Lab != ""

@@ -108,11 +108,7 @@ func read(dir string) (*Lab, error) {
 }
 
 func (l *Lab) save() error {
-	data, err := json.MarshalIndent(l, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.Write(l.path(recordFile), append(data, '\n'), privateFile)
+	return atomicfile.WriteJSON(l.path(recordFile), l, privateFile)
 }
 
 func (l *Lab) path(parts ...string) string { return filepath.Join(l.Dir, filepath.Join(parts...)) }

@@ -71,7 +71,7 @@ func (l *Lab) awaitRunning(ctx context.Context, node *Node) error {
 		return err
 	}
 	defer f.Close()
-	return f.Where(func(name string) bool { return name == node.Name }).Snapshot(ctx).Down.Err()
+	return f.Among(node.Name).Snapshot(ctx).Down.Err()
 }
 
 func (l *Lab) restart(ctx context.Context, node *Node) error {
@@ -171,8 +171,7 @@ func (l *Lab) startNodes(ctx context.Context, f *fabric.Fabric, nodes []*Node, p
 
 // silentNodes returns the error of each node that does not answer.
 func silentNodes(ctx context.Context, f *fabric.Fabric, nodes []*Node) map[string]error {
-	names := namesOf(nodes)
-	failures := f.Where(func(name string) bool { return slices.Contains(names, name) }).Do(ctx, func(ctx context.Context, sw fabric.Switch) error {
+	failures := f.Among(namesOf(nodes)...).Do(ctx, func(ctx context.Context, sw fabric.Switch) error {
 		remote.Of(sw).Conn().ResetConnectBackoff()
 		_, err := sw.State(ctx)
 		return err

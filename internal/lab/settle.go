@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/vswitch-fabric/fabric/internal/fabric"
 )
@@ -39,8 +38,7 @@ func (u *upgrade) settle(ctx context.Context) error {
 
 // wanted returns the fabric without the nodes that are obsolete.
 func (u *upgrade) wanted() *fabric.Fabric {
-	names := namesOf(u.nodes)
-	return u.fabric.Where(func(name string) bool { return slices.Contains(names, name) })
+	return u.fabric.Among(namesOf(u.nodes)...)
 }
 
 func (u *upgrade) crash() error {

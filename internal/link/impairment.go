@@ -25,12 +25,12 @@ type Percent float64
 
 // Impairment makes a link worse on purpose. The zero value leaves it alone.
 type Impairment struct {
-	Delay     time.Duration `yaml:"delay"`
-	Jitter    time.Duration `yaml:"jitter"` // each frame's delay varies by up to this much either way
-	Loss      Percent       `yaml:"loss"`
-	Duplicate Percent       `yaml:"duplicate"`
-	Rate      BitRate       `yaml:"rate"` // zero is no limit
-	Direction Direction     `yaml:"direction"`
+	Delay     time.Duration
+	Jitter    time.Duration // each frame's delay varies by up to this much either way
+	Loss      Percent
+	Duplicate Percent
+	Rate      BitRate // zero is no limit
+	Direction Direction
 }
 
 // IsZero reports whether the impairment changes nothing.

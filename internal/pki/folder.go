@@ -25,6 +25,14 @@ func Paths(dir, base string) (cert, key string) {
 	return filepath.Join(dir, base+".crt"), filepath.Join(dir, base+".key")
 }
 
+// Files returns the paths of a pair, and of the CA's certificate beside it.
+func Files(dir, base string) config.TLS {
+	var files config.TLS
+	files.Cert, files.Key = Paths(dir, base)
+	files.CA, _ = Paths(dir, CAName)
+	return files
+}
+
 // Write stores the pair as base.crt and base.key. Only the owner can read the key.
 func (p Pair) Write(dir, base string) error {
 	certPath, keyPath := Paths(dir, base)

@@ -77,10 +77,7 @@ func (s *Store) keepCables() {
 		}
 	}
 	if s.stateDir != "" && !reflect.DeepEqual(faults, s.cables) {
-		data, err := json.MarshalIndent(savedCables{cablesVersion, faults}, "", "  ")
-		if err == nil {
-			err = atomicfile.Write(filepath.Join(s.stateDir, CablesFile), append(data, '\n'), 0o600)
-		}
+		err := atomicfile.WriteJSON(filepath.Join(s.stateDir, CablesFile), savedCables{cablesVersion, faults}, 0o600)
 		if err != nil {
 			s.log.Warn("the faults of cables cannot be saved, so a restart would forget this change", "error", err)
 			return

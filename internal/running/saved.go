@@ -73,11 +73,7 @@ func damaged(dir string, cause error) error {
 
 func (s saved) write(dir string) error {
 	s.Version = savedVersion
-	data, err := json.MarshalIndent(s, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.Write(filepath.Join(dir, SavedFile), append(data, '\n'), 0o600)
+	return atomicfile.WriteJSON(filepath.Join(dir, SavedFile), s, 0o600)
 }
 
 func writeBackup(dir, text string) (path string, err error) {

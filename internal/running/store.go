@@ -116,11 +116,7 @@ func (s *Store) propose(edit Edit) (before, after config.Switch, err error) {
 	if err := edit(&after); err != nil {
 		return before, after, err
 	}
-	after.Complete(&before)
-	if err := config.CheckFixed(before, after); err != nil {
-		return before, after, state.Refuse(state.ErrInvalid, err)
-	}
-	if err = after.Validate(); err == nil && s.stateDir != "" {
+	if err = after.CompleteEdit(&before); err == nil && s.stateDir != "" {
 		// A config beyond the limits of a file could be saved, and would then stop the next start.
 		_, err = config.Parse("the config to save", []byte(marshal(after)))
 	}

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -45,6 +46,11 @@ type FDBEntry struct {
 	Port string     `json:"port"`
 	Type EntryType  `json:"type"`
 	Age  uint32     `json:"age"` // seconds since it was learned on this port
+}
+
+// Compare orders entries by VLAN, and then by address.
+func (e FDBEntry) Compare(other FDBEntry) int {
+	return cmp.Or(cmp.Compare(e.VLAN, other.VLAN), cmp.Compare(e.MAC.Uint64(), other.MAC.Uint64()))
 }
 
 // FDBFilter picks entries. An entry must match every field that is set.

@@ -106,3 +106,12 @@ func distance(a, b string) int {
 	}
 	return row[len(b)]
 }
+
+// Strings returns the values of a string type as plain strings.
+func Strings[T ~string](values []T) []string {
+	words := make([]string, len(values))
+	for i, value := range values {
+		words[i] = string(value)
+	}
+	return words
+}

@@ -3,7 +3,6 @@ package topology
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/frame"
@@ -135,7 +134,7 @@ func (l *Lab) Tunnels() []Link {
 // which must also hold the suffix of the host's VLAN.
 func (h *Host) Device() string {
 	const longestName, keptTail = 15, 5
-	name := strings.NewReplacer("/", "-", ":", "-").Replace(h.Interface)
+	name := notInNames.Replace(h.Interface)
 	room := longestName
 	if h.VLAN != 0 {
 		room -= len(fmt.Sprint(".", uint16(h.VLAN)))

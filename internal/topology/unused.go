@@ -78,15 +78,8 @@ const (
 	withoutSnooping = "snooping is off; set snooping.enabled, or remove it"
 )
 
-func treeMode(cfg *config.Switch) stp.Mode {
-	if cfg.Kind == config.KindHub {
-		return stp.ModeOff
-	}
-	return cfg.STP.Mode
-}
-
 func (u *usage) noteBridge(at *yamlfile.Place, cfg *config.Switch) {
-	tree, mode := at.Key("stp"), treeMode(cfg)
+	tree, mode := at.Key("stp"), cfg.ModeInForce()
 	u.note(tree, mode != stp.ModeOff, withoutTree,
 		"priority", "hello-time", "max-age", "forward-delay", "hold-count", "path-cost-method", "bpdu-guard", "bpdu-filter", "loop-guard")
 	u.note(tree, mode == stp.ModeMSTP, "it is for MSTP; set stp.mode to mstp, or remove it", "region", "instances")
@@ -101,7 +94,7 @@ func (u *usage) noteBridge(at *yamlfile.Place, cfg *config.Switch) {
 }
 
 func (u *usage) notePort(at *yamlfile.Place, cfg *config.Switch, port *config.Port) {
-	mode := treeMode(cfg)
+	mode := cfg.ModeInForce()
 	u.note(at, mode != stp.ModeOff, withoutTree, "cost", "priority", "bpdu-guard", "root-guard", "loop-guard")
 	u.note(at, cfg.Kind != config.KindHub, "a hub repeats every frame as it is; remove it, or use a switch",
 		"access-vlan", "trunk-vlans", "native-vlan", "accept", "qinq", "tpid", "isolated")

@@ -195,10 +195,7 @@ func Multiple[T integer](step, high T) Value[T] {
 
 // Enum is one of some fixed words, in any letter case.
 func Enum[T ~string](values ...T) Value[T] {
-	words := make([]string, len(values))
-	for i, value := range values {
-		words[i] = string(value)
-	}
+	words := text.Strings(values)
 	return Value[T]{
 		Want: "one of " + strings.Join(words, ", "),
 		Decode: func(s string) (T, error) {

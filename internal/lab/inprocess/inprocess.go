@@ -88,13 +88,9 @@ func certify(spec *topology.Lab, dir string) (server config.TLS, client fabric.T
 	if err != nil {
 		return server, client, err
 	}
-	server.CA, _ = pki.Paths(dir, pki.CAName)
-	server.Cert, server.Key = pki.Paths(dir, serverName)
-	client.CA = server.CA
-	client.Cert, client.Key = pki.Paths(dir, string(config.RoleAdmin))
 	_, serverErr := ca.KeepServer(dir, serverName, spec.Name, "localhost", "127.0.0.1")
 	_, clientErr := ca.KeepClient(dir, config.RoleAdmin)
-	return server, client, errors.Join(serverErr, clientErr)
+	return pki.Files(dir, serverName), fabric.TLSIn(dir, config.RoleAdmin), errors.Join(serverErr, clientErr)
 }
 
 func (f *Fabric) dial(ctx context.Context, member fabric.Member) (net.Conn, error) {

@@ -13,7 +13,6 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/link"
-	"github.com/vswitch-fabric/fabric/internal/link/memory"
 )
 
 // end is a port that sends numbered frames, and notes those that come.
@@ -66,7 +65,7 @@ func pass(d time.Duration) {
 // onCable runs a test on virtual time, with the cable at the near end.
 func onCable(t *testing.T, impairment link.Impairment, test func(t *testing.T, c *Cable, near, far *end)) {
 	synctest.Test(t, func(t *testing.T) {
-		a, b := memory.Pair(link.WallClock{}, 0)
+		a, b := memoryPair()
 		c := Wrap(a, link.WallClock{}, 1)
 		c.Impair(impairment)
 		near, far := &end{link: c, drops: map[drop.Reason]int{}}, &end{link: b, drops: map[drop.Reason]int{}}

@@ -2,6 +2,7 @@
 package tunnel
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -101,9 +102,7 @@ func (e *Endpoint) Addr() netip.AddrPort { return e.socket.address() }
 // with remoteVNI, or with vni if that is zero. The host in remote may be a name that does not
 // resolve yet. Until it is started, the tunnel takes nothing away from another.
 func (e *Endpoint) Open(remote string, vni, remoteVNI frame.VNI) (link.Link, error) {
-	if remoteVNI == 0 {
-		remoteVNI = vni
-	}
+	remoteVNI = cmp.Or(remoteVNI, vni)
 	if max(vni, remoteVNI) > frame.MaxVNI {
 		return nil, fmt.Errorf("tunnel to %s: a VNI is at most %d", remote, frame.MaxVNI)
 	}

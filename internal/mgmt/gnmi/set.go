@@ -12,14 +12,12 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/gnmi/model"
 	"github.com/vswitch-fabric/fabric/internal/mgmt/identity"
+	"github.com/vswitch-fabric/fabric/internal/running"
 	"github.com/vswitch-fabric/fabric/internal/wire"
 )
 
-// The rules of the commit extension.
-const (
-	DefaultRollback  = 10 * time.Minute
-	MaxCommitIDBytes = 256
-)
+// DefaultRollback is how long a commit that names no duration waits to be confirmed.
+const DefaultRollback = 10 * time.Minute
 
 // Set implements gNMI 3.4.
 func (s *Server) Set(ctx context.Context, request *pb.SetRequest) (*pb.SetResponse, error) {
@@ -51,8 +49,8 @@ func (s *Server) Set(ctx context.Context, request *pb.SetRequest) (*pb.SetRespon
 
 func (s *Server) commit(ctx context.Context, who string, commit *gnmi_ext.Commit, t *transaction) error {
 	id := commit.GetId()
-	if id == "" || len(id) > MaxCommitIDBytes {
-		return invalid("a commit needs an id of 1 to %d bytes", MaxCommitIDBytes)
+	if id == "" || len(id) > running.MaxCommitIDBytes {
+		return invalid("a commit needs an id of 1 to %d bytes", running.MaxCommitIDBytes)
 	}
 	if commit.GetCommit() == nil && len(t.operations) > 0 {
 		return invalid("only the action commit can carry changes")
