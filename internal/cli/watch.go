@@ -16,8 +16,8 @@ import (
 )
 
 var eventKinds = []state.EventKind{
-	fabric.EventSwitchUp, fabric.EventSwitchDown, state.EventPortUp, state.EventPortDown, state.EventCable, state.EventRoot,
-	state.EventRole, state.EventPortState, state.EventTopologyChange, state.EventProtocol, state.EventGuard,
+	fabric.EventSwitchUp, fabric.EventSwitchDown, state.EventPortUp, state.EventPortDown, state.EventCable, state.EventBundle,
+	state.EventRoot, state.EventRole, state.EventPortState, state.EventTopologyChange, state.EventProtocol, state.EventGuard,
 	state.EventMACFlap, state.EventTableFull, state.EventStorm, state.EventNeighbor, state.EventGroup, state.EventConfig,
 }
 
