@@ -29,6 +29,18 @@ func (p *Picture) join(a, b string, status Status) {
 	p.Links = append(p.Links, Link{Ends: [2]End{end(a), end(b)}, Status: status})
 }
 
+// joinLeavesAndSpines takes the first nodes for the spines, and the rest for leaves.
+func (p *Picture) joinLeavesAndSpines(spines int) {
+	for i := range p.Nodes {
+		p.Nodes[i].Group = ""
+		if i >= spines {
+			for _, spine := range p.Nodes[:spines] {
+				p.join(spine.Name, p.Nodes[i].Name, Forwarding)
+			}
+		}
+	}
+}
+
 func randomPicture(t *rapid.T) Picture {
 	var p Picture
 	size := rapid.IntRange(1, 50).Draw(t, "switches")
@@ -43,8 +55,12 @@ func randomPicture(t *rapid.T) Picture {
 		}
 	}
 	anySwitch := rapid.Map(rapid.IntRange(0, size-1), func(i int) string { return fmt.Sprint("s", i) })
-	for range rapid.IntRange(0, 3*size).Draw(t, "links") {
-		p.join(anySwitch.Draw(t, "a"), anySwitch.Draw(t, "b"), Forwarding)
+	if rapid.IntRange(0, 3).Draw(t, "shape") == 0 {
+		p.joinLeavesAndSpines(rapid.IntRange(2, 4).Draw(t, "spines"))
+	} else {
+		for range rapid.IntRange(0, 3*size).Draw(t, "links") {
+			p.join(anySwitch.Draw(t, "a"), anySwitch.Draw(t, "b"), Forwarding)
+		}
 	}
 	for i := range rapid.IntRange(0, size).Draw(t, "hosts") {
 		p.Nodes = append(p.Nodes, Node{Name: fmt.Sprint("h", i), Kind: survey.DeviceHost})

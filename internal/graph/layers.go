@@ -29,6 +29,8 @@ type box struct {
 	parent              *box // the box in the row above under which it is drawn
 	hanging             bool // a host, which hangs on its port and is in no row
 	compact             bool // drawn small, as in a crowded picture
+	narrow              bool // smaller still: its ports have no names
+	behind              *box // a box of the row that its links must pass
 }
 
 // plug is one end of a link, on its box. Its x and y are those of the centre of its label.
@@ -49,6 +51,7 @@ type layout struct {
 	lines         [][2]*plug // in the order of the links
 	routes        []route    // likewise
 	width, height float64
+	staggered     bool // see foldLeaves
 }
 
 func newLayout(p Picture) *layout {
@@ -274,7 +277,7 @@ func (b *box) canSpare(other side) bool {
 
 func (l *layout) hostSide(b *box) side {
 	switch {
-	case b.row == 0:
+	case b.row == 0, l.staggered && b.row == 1:
 		return top
 	case b.sides[bottom] == nil:
 		return bottom

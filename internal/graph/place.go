@@ -46,6 +46,8 @@ func (p *plug) width() float64 {
 	switch {
 	case p.box.hanging || p.Port == "":
 		return 0
+	case p.box.narrow:
+		return narrowPlug
 	case p.box.compact:
 		return plugHeight
 	case p.box.Kind == survey.DeviceSwitch:
@@ -62,6 +64,8 @@ func (p *plug) pitch() float64 {
 		return hostHeight + plugGap
 	case p.far.box.hanging:
 		return max(p.width(), p.far.box.width) + plugGap
+	case p.box.narrow:
+		return narrowPlug + 1
 	case p.box.compact:
 		return max(textWidth(p.Port, tinyLetter), plugHeight) + plugGap/2
 	default:
@@ -83,7 +87,11 @@ func (b *box) measure() {
 		return
 	}
 	b.width = max(b.wordsWidth(), span(b.sides[top])+8, span(b.sides[bottom])+8)
-	b.height = max(boxHeight, span(b.sides[left])+8, span(b.sides[right])+8)
+	least := boxHeight
+	if b.narrow {
+		least = narrowHeight
+	}
+	b.height = max(least, span(b.sides[left])+8, span(b.sides[right])+8)
 }
 
 // wordsWidth leaves room for any detail, so that a new cost or a new root moves nothing.
@@ -91,6 +99,8 @@ func (b *box) wordsWidth() float64 {
 	const switchDetail, bridgeDetail = 112.0, 28 * detailLetter
 	name := textWidth(b.Name, nameLetter)
 	switch {
+	case b.narrow:
+		return name + 6
 	case b.compact:
 		return name + 18
 	case b.Kind == survey.DeviceSwitch:
@@ -132,7 +142,12 @@ func (l *layout) place() {
 			}
 		}
 	}
-	l.placeAcross()
+	if l.staggered {
+		l.stagger()
+	} else {
+		l.placeAcross()
+	}
+	l.fitWidth()
 	for _, b := range l.boxes {
 		b.sortPlugs()
 	}
@@ -160,6 +175,9 @@ func (l *layout) placeAcross() {
 			packRow(l.rows[i], gap)
 		}
 	}
+}
+
+func (l *layout) fitWidth() {
 	from, to := math.Inf(1), math.Inf(-1)
 	for _, b := range slices.Concat(l.rows...) {
 		from = min(from, b.x-b.reach(left))
@@ -259,6 +277,9 @@ func (l *layout) placeDown() {
 					gap = max(gap, rowGap+stretch+min(math.Abs(far.x-b.x)/16, 260))
 				}
 			}
+		}
+		if l.staggered {
+			gap = [...]float64{laneWidth, fanHeight, fanHeight, laneWidth, 0}[i]
 		}
 		for _, b := range row {
 			b.y = math.Round(y + above)

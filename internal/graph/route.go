@@ -81,7 +81,10 @@ func (l *layout) routeLinks() {
 	}
 	for _, line := range l.lines {
 		a, b := line[0], line[1]
-		way := curve(a, b)
+		way, inLane := throughLane(a, b)
+		if !inLane {
+			way = curve(a, b)
+		}
 		if !a.box.hanging && !b.box.hanging && !isClear(obstacles, way.points...) {
 			if turns := detour(obstacles, a.tip(), b.tip()); turns != nil {
 				way = polyline(slices.Concat([]point{{a.x, a.y}}, turns, []point{{b.x, b.y}}))
@@ -108,7 +111,6 @@ func (p *plug) tip() point {
 
 // curve leaves each plug straight away from its box.
 func curve(a, b *plug) route {
-	const samples = 24
 	pull := math.Abs(b.y-a.y) * 0.55
 	switch a.side {
 	case b.side:
@@ -119,12 +121,32 @@ func curve(a, b *plug) route {
 	ax, ay := a.side.outward()
 	bx, by := b.side.outward()
 	x1, y1, x2, y2 := a.x+ax*pull, a.y+ay*pull, b.x+bx*pull, b.y+by*pull
-	way := route{path: fmt.Sprintf("M%.1f %.1fC%.1f %.1f %.1f %.1f %.1f %.1f", a.x, a.y, x1, y1, x2, y2, b.x, b.y)}
-	for i := range samples + 1 {
-		t := float64(i) / samples
-		way.points = append(way.points, point{bezier(t, a.x, x1, x2, b.x), bezier(t, a.y, y1, y2, b.y)})
+	way := routeFrom(point{a.x, a.y})
+	way.curveTo(point{x1, y1}, point{x2, y2}, point{b.x, b.y})
+	return way
+}
+
+// upright joins points by curves that pass each of them vertically.
+func upright(stops []point) route {
+	way := routeFrom(stops[0])
+	for i, q := range stops[1:] {
+		p := stops[i]
+		pull := (q.y - p.y) * 0.55
+		way.curveTo(point{p.x, p.y + pull}, point{q.x, q.y - pull}, q)
 	}
 	return way
+}
+
+func routeFrom(p point) route { return route{fmt.Sprintf("M%.1f %.1f", p.x, p.y), []point{p}} }
+
+func (r *route) curveTo(first, second, end point) {
+	const samples = 24
+	start := r.points[len(r.points)-1]
+	r.path += fmt.Sprintf("C%.1f %.1f %.1f %.1f %.1f %.1f", first.x, first.y, second.x, second.y, end.x, end.y)
+	for i := range samples {
+		t := float64(i+1) / samples
+		r.points = append(r.points, point{bezier(t, start.x, first.x, second.x, end.x), bezier(t, start.y, first.y, second.y, end.y)})
+	}
 }
 
 func bezier(t, p0, p1, p2, p3 float64) float64 {

@@ -151,25 +151,3 @@ func (b *box) hosts() (n int) {
 	}
 	return n
 }
-
-// foldLeaves moves half of a very wide row of leaves above their spines, which halves the picture's width.
-func (l *layout) foldLeaves() {
-	const widest = 16
-	if len(l.rows) != 2 || len(l.rows[1]) <= widest {
-		return
-	}
-	spines, leaves := l.rows[0], l.rows[1]
-	above, below := leaves[:len(leaves)/2], leaves[len(leaves)/2:]
-	for _, leaf := range above {
-		if slices.ContainsFunc(leaf.neighbors, func(n *box) bool { return slices.Contains(below, n) }) {
-			return
-		}
-	}
-	l.rows = nil
-	for row, boxes := range [][]*box{above, spines, below} {
-		for _, b := range boxes {
-			l.addToRow(b, row)
-			b.parent = nil // every spine pulls alike
-		}
-	}
-}

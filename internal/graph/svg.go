@@ -103,7 +103,7 @@ func (c *canvas) fabric(p Picture, l *layout) {
 	c.WriteString(strings.Join(l.parts(p), ""))
 	for _, line := range l.lines {
 		for _, plug := range line {
-			if plug.width() > 0 && plug.box.compact {
+			if plug.width() > 0 && plug.box.compact && !plug.box.narrow {
 				c.tinyName(plug)
 			}
 		}
@@ -205,7 +205,7 @@ var letterOfRole = map[stp.Role]string{
 // plug draws a port. A letter gives its role, and the shape its state: round and filled when it
 // forwards, round and dashed while it learns, square and hollow when it discards. A ring marks a Note.
 func (c *canvas) plug(end End, name string, x, y, width float64) {
-	radius := plugHeight / 2
+	radius := min(plugHeight, width) / 2
 	if end.State == stp.Discarding {
 		radius = 1
 	}
