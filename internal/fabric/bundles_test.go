@@ -74,7 +74,7 @@ func TestOperationsOnBundlesAndMembers(t *testing.T) {
 }
 
 func TestALabWithBundlesIsSavedAsItIs(t *testing.T) {
-	file, err := simulate(t, bundledPair).LabFile(t.Context())
+	file, err := simulate(t, bundledPair).LabFile(t.Context(), nil)
 	must(t, err)
 	var configs [2][]config.Switch
 	for i, text := range [][]byte{[]byte(bundledPair), file} {

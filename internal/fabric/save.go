@@ -10,8 +10,8 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/topology"
 )
 
-// LabFile returns the fabric as it is configured now, as a lab file.
-func (f *Fabric) LabFile(ctx context.Context) ([]byte, error) {
+// LabFile returns the fabric as it is configured now, as a lab file. The switches do not know their positions.
+func (f *Fabric) LabFile(ctx context.Context, positions topology.Positions) ([]byte, error) {
 	snapshot := f.Snapshot(ctx)
 	configs, failures := Each(ctx, f, func(ctx context.Context, sw Switch) (config.Switch, error) {
 		cfg, err := sw.Config(ctx)
@@ -21,7 +21,12 @@ func (f *Fabric) LabFile(ctx context.Context) ([]byte, error) {
 	if err := cmp.Or(snapshot.Down.Err(), failures.Err()); err != nil {
 		return nil, fmt.Errorf("%w\nthe lab file needs every switch", err)
 	}
-	network := topology.Network{Name: cmp.Or(f.Name, "lab"), Switches: configs}
+	network := topology.Network{Name: cmp.Or(f.Name, "lab"), Switches: configs, Positions: topology.Positions{}}
+	for _, cfg := range configs {
+		if position, ok := positions[cfg.Name]; ok {
+			network.Positions[cfg.Name] = position
+		}
+	}
 	cabling := snapshot.Survey()
 	for _, cable := range cabling.Links {
 		a, b := cabling.Port(cable.A), cabling.Port(cable.B)

@@ -337,7 +337,7 @@ func TestEveryExampleSurvivesSaving(t *testing.T) {
 
 func expectSameConfigs(t *testing.T, l lab) {
 	t.Helper()
-	file, err := l.LabFile(t.Context())
+	file, err := l.LabFile(t.Context(), nil)
 	must(t, err)
 	saved := simulate(t, string(file))
 	for _, name := range l.Names() {
