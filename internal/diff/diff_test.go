@@ -104,6 +104,9 @@ func TestChanges(t *testing.T) {
 		breaks bool
 		want   map[string][]string
 	}{
+		"an encrypted link": {[]string{s2ToS3, s2ToS3 + ", encrypt: true"}, false, map[string][]string{
+			"Settings": {"s2|ports.p3.encrypt|false|true", "s3|ports.p2.encrypt|false|true"},
+		}},
 		"a new root": {[]string{s3Entry, s3Entry + ", stp: {priority: 0}"}, false, map[string][]string{
 			"Settings": {"s3|stp.priority|32768|0"},
 			"Roots":    {"1,10,20|s1|s3|s1, s2, s3"},

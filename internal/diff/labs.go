@@ -168,7 +168,21 @@ func settingChanges(oldConfigs, newConfigs []config.Switch) []fabric.Difference 
 	for _, after := range newConfigs {
 		if before, known := old[after.Name]; known {
 			changes = append(changes, fabric.Differences(after.Name, withoutCables(before), withoutCables(after))...)
+			changes = append(changes, encryptionChanges(before, after)...)
 		}
+	}
+	return changes
+}
+
+// encryptionChanges uses the lab file's word, as the keys of a tunnel are the lab's to make.
+func encryptionChanges(before, after config.Switch) (changes []fabric.Difference) {
+	for _, port := range after.Ports {
+		old := before.Port(port.Name)
+		if old == nil || old.Tunnel == nil || port.Tunnel == nil || old.Tunnel.Encrypted() == port.Tunnel.Encrypted() {
+			continue
+		}
+		change := config.Change{Key: "ports." + port.Name + ".encrypt", Old: fmt.Sprint(old.Tunnel.Encrypted()), New: fmt.Sprint(port.Tunnel.Encrypted())}
+		changes = append(changes, fabric.Difference{Switch: after.Name, Change: change})
 	}
 	return changes
 }
