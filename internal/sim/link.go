@@ -16,8 +16,8 @@ import (
 const (
 	// LinkDelay is how long a frame takes over a link with no impairment.
 	LinkDelay = 100 * time.Microsecond
-	// MaxFrameRate is how many data frames a port sends in a second of virtual time. It loses the
-	// rest, so a storm costs a bounded amount of work.
+	// MaxFrameRate is how many data frames a port sends in a second of virtual time, and how many to each
+	// control address. It loses the rest, so a storm costs a bounded amount of work, also one of BPDUs.
 	MaxFrameRate = 5000
 )
 
@@ -108,8 +108,9 @@ type virtualLink struct {
 	end        state.Endpoint
 	local      netip.Addr // of a tunnel
 
-	second time.Duration // of virtual time, in which sent counts
-	sent   int
+	second  time.Duration // of virtual time, in which sent and control count
+	sent    int
+	control map[frame.MAC]int
 }
 
 // Start implements link.Link.
@@ -141,12 +142,17 @@ func (l *virtualLink) Send(frames []*frame.Frame) {
 }
 
 func (l *virtualLink) admit(f *frame.Frame) bool {
-	if link.IsControl(f) {
-		return true
-	}
 	if second := l.sim.Elapsed().Truncate(time.Second); second != l.second {
 		l.second = second
 		l.sent = 0
+		clear(l.control)
+	}
+	if link.IsControl(f) {
+		if l.control == nil {
+			l.control = map[frame.MAC]int{}
+		}
+		l.control[f.Dst()]++
+		return l.control[f.Dst()] <= MaxFrameRate
 	}
 	l.sent++
 	return l.sent <= MaxFrameRate
