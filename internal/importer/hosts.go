@@ -2,6 +2,7 @@ package importer
 
 import (
 	"cmp"
+	"encoding/binary"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -138,21 +139,22 @@ func shortName(port string) string {
 // hostAddresses holds those that are taken.
 type hostAddresses map[netip.Addr]bool
 
-// take returns the given address if a host can have it. Else it makes up one in 198.18.0.0/15 (RFC 2544)
+// take returns the given address if a host can have it. Else it makes up one in topology.MadeUpNetwork
 // that depends on the name, so that two imports of one network agree.
 func (taken hostAddresses) take(name string, given netip.Prefix) netip.Prefix {
-	const bits, size = 15, 1 << 17
+	first := binary.BigEndian.Uint32(topology.MadeUpNetwork.Addr().AsSlice())
+	size := uint64(1) << (32 - topology.MadeUpNetwork.Bits())
 	address := given.Addr()
 	if address.Is4() && address.IsGlobalUnicast() {
 		taken[address] = true
 		return given
 	}
 	for n := frame.DeriveMAC(name).Uint64(); len(taken) < topology.MaxPorts; n += size/3 | 1 {
-		address = netip.AddrFrom4([4]byte{198, 18 + byte(n>>16&1), byte(n >> 8), byte(n)})
+		address, _ = netip.AddrFromSlice(binary.BigEndian.AppendUint32(nil, first+uint32(n%size)))
 		if !taken[address] && byte(n) != 0 && byte(n) != 255 {
 			taken[address] = true
 			break
 		}
 	}
-	return netip.PrefixFrom(address, bits)
+	return netip.PrefixFrom(address, topology.MadeUpNetwork.Bits())
 }

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/vswitch-fabric/fabric/internal/config"
@@ -8,6 +9,9 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/yamlfile"
 )
+
+// MadeUpNetwork (RFC 2544) holds the addresses that import makes up, for the hosts of every VLAN alike.
+var MadeUpNetwork = netip.MustParsePrefix("198.18.0.0/15")
 
 // Network is switches, hosts and the cables between them, to be written as a lab file.
 type Network struct {
