@@ -19,12 +19,18 @@ type terminal struct {
 	fabric *fabric.Fabric
 	nodes  interface {
 		Start(string) error
+		Stop(string) error
 		Kill(string) error
 	}
 }
 
 // virtualLab returns a terminal on a simulation of a lab file's text, or of an example.
 func virtualLab(t *testing.T, textOrExample string) terminal {
+	t.Helper()
+	return startVirtualLab(t, textOrExample).settle()
+}
+
+func startVirtualLab(t *testing.T, textOrExample string) terminal {
 	t.Helper()
 	if strings.Contains(textOrExample, "\n") {
 		textOrExample = writeFile(t, textOrExample)
@@ -33,7 +39,7 @@ func virtualLab(t *testing.T, textOrExample string) terminal {
 	must(t, err)
 	f, err := sim.Open(spec, 1)
 	must(t, err)
-	return terminal{t, f.Fabric, f}.settle()
+	return terminal{t, f.Fabric, f}
 }
 
 func must(t *testing.T, err error) {
@@ -66,7 +72,7 @@ func (term terminal) try(line string) (stdout, stderr string, code int) {
 		args[i] = strings.NewReplacer(`\'`, "'", "'", "").Replace(arg)
 	}
 	if args[0] == "node" { // a process is no part of a fabric.Switch
-		must(term.t, map[string]func(string) error{"kill": term.nodes.Kill, "start": term.nodes.Start}[args[1]](args[2]))
+		must(term.t, map[string]func(string) error{"kill": term.nodes.Kill, "stop": term.nodes.Stop, "start": term.nodes.Start}[args[1]](args[2]))
 		return "", "", 0
 	}
 	var out, errOut strings.Builder

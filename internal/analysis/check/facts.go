@@ -21,9 +21,10 @@ type (
 		first, second state.Endpoint
 		vlan          frame.VLAN
 	}
-	loneBFD    struct{ with, without state.Endpoint }
-	wrongVNI   struct{ from, to state.Endpoint }
-	oneWayLink struct {
+	loneBFD     struct{ with, without state.Endpoint }
+	wrongVNI    struct{ from, to state.Endpoint }
+	wrongRemote struct{ at, far state.Endpoint }
+	oneWayLink  struct {
 		cable    survey.Cable
 		from, to state.Endpoint // the direction that fails
 		evidence lossEvidence
@@ -85,6 +86,8 @@ type (
 		vlans    frame.VLANSet
 		cycle    []survey.Cable
 		barriers []barrier
+		further  []barrier // on other cycles of the VLANs
+		odd      *oddMode
 		foreseen bool // some of its ports do not forward yet
 	}
 	flappingMAC struct {
@@ -105,8 +108,10 @@ type (
 		byEdge bool // the switch sets the guard on all its edge ports
 	}
 	heldPort struct {
-		at   state.Endpoint
-		tree *state.Tree
+		at       state.Endpoint
+		tree     *state.Tree
+		barriers []barrier // that keep BPDUs from it
+		odd      *oddMode
 	}
 	regionBoundary struct {
 		odd, usual state.Endpoint
@@ -142,6 +147,13 @@ type barrier struct {
 	at   state.Endpoint
 	kind barrierKind
 	vlan frame.VLAN
+	mode stp.Mode // that the switch should run
+}
+
+// oddMode is a switch that runs another protocol than it seems to be meant to.
+type oddMode struct {
+	on         string
+	runs, want stp.Mode
 }
 
 type barrierKind int
@@ -150,4 +162,5 @@ const (
 	stpOff barrierKind = iota
 	vlanTreeOff
 	bpduFilter
+	edgeFilter // the switch filters BPDUs on all its edge ports
 )

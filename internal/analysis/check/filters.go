@@ -22,6 +22,7 @@ type (
 	isolatedPair  struct{ crossing }
 	unfloodedARP  struct{ crossing }
 	unlearnedHost struct{ crossing }
+	fullFDB       struct{ crossing }
 	wrongPin      struct {
 		crossing
 		pinned state.Endpoint
@@ -31,6 +32,11 @@ type (
 		at      state.Endpoint
 		dropped uint64
 	}
+	stormLimit struct {
+		at      state.Endpoint
+		dropped uint64
+	}
+	mirrorIntoFabric struct{ source, to, far state.Endpoint }
 )
 
 // portConfig returns the defaults for a port whose config is not known.
@@ -44,7 +50,7 @@ func (c *checker) portConfig(end state.Endpoint) *config.Port {
 // hasFilters spares most fabrics the walk between each two hosts.
 func (c *checker) hasFilters() bool {
 	for end, port := range c.EachPort {
-		if cfg := c.portConfig(end); port.Isolated || !cfg.Flood.Broadcast || !cfg.Learning || len(c.configs[end.Switch].FDB.Static) > 0 {
+		if cfg := c.portConfig(end); port.Isolated || !cfg.Flood.Broadcast || !cfg.Flood.UnknownUnicast || len(c.configs[end.Switch].FDB.Static) > 0 {
 			return true
 		}
 	}
@@ -107,16 +113,41 @@ func (c *checker) filterAt(x crossing) fact {
 		return wrongPin{x, state.Endpoint{Switch: x.out.Switch, Port: static[pin].Port}, slices.Concat(static[:pin], static[pin+1:])}
 	case pin < 0 && !out.Learning && !out.Flood.UnknownUnicast:
 		return unlearnedHost{x}
+	case pin < 0 && isFull(c.Switch(x.out.Switch).FDB) && !out.Flood.UnknownUnicast:
+		return fullFDB{x}
 	default:
 		return nil
 	}
 }
+
+func isFull(fdb state.FDB) bool { return fdb.Refused > 0 && fdb.Dynamic >= fdb.MaxEntries }
 
 func (c *checker) addressLimits() {
 	for end, port := range c.EachPort {
 		dropped := port.Counters.Drops[drop.AddressLimit]
 		if limit := c.portConfig(end).MaxAddresses; dropped > 0 && limit > 0 && port.Addresses >= limit {
 			c.report(fullPort{end, dropped})
+		}
+	}
+}
+
+func (c *checker) stormLimits() {
+	for end, port := range c.EachPort {
+		if dropped := port.Counters.Drops[drop.StormControl]; dropped > 0 && c.portConfig(end).StormControl != (config.StormControl{}) {
+			c.report(stormLimit{end, dropped})
+		}
+	}
+}
+
+// mirrors advises of the mirror copies that another switch of the fabric receives.
+func (c *checker) mirrors() {
+	for end := range c.EachPort {
+		to := state.Endpoint{Switch: end.Switch, Port: c.portConfig(end).Mirror.To}
+		if to.Port == "" {
+			continue
+		}
+		if fars := c.facing(to); len(fars) > 0 {
+			c.report(mirrorIntoFabric{end, to, fars[0]})
 		}
 	}
 }

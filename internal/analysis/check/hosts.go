@@ -8,13 +8,17 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/analysis/survey"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/topology"
 )
 
-// station is a host with an address, on a port of a switch.
+// station is a host with an address, on a port of a switch or a hub.
 type station struct {
 	state.Host
-	at   state.Endpoint
-	port *state.Port
+	at      state.Endpoint
+	builtIn bool
+	// edge is the port of a switch that puts its frames in a VLAN. It differs from at behind a hub.
+	edge state.Endpoint
+	port *state.Port // at edge
 }
 
 // subnet is the stations that expect to reach each other without a router.
@@ -57,7 +61,38 @@ func (st station) fitsPort() bool {
 	return st.VLAN != st.port.UntaggedVLAN && passesVLAN(st.port, st.VLAN) && st.port.TagType() == frame.TypeVLAN
 }
 
-// subnetsOf leaves out the hosts on hubs and qinq ports, where the port does not say which VLAN they are in.
+// edgeOf returns the port itself or, for that of a hub, the first port of a switch on its LAN.
+func (c *checker) edgeOf(end state.Endpoint) (state.Endpoint, bool) {
+	if !c.Repeats(end.Switch) {
+		return end, true
+	}
+	if ends := c.switchPortsOn(end.Switch); len(ends) > 0 {
+		return ends[0], true
+	}
+	return state.Endpoint{}, false
+}
+
+// switchPortsOn returns the ports of switches that are cabled to a hub, or to the hubs behind it.
+func (c *checker) switchPortsOn(hub string) (ends []state.Endpoint) {
+	for hubs, i := []string{hub}, 0; i < len(hubs); i++ {
+		for _, cable := range c.Cables {
+			near, far := cable.A, cable.B
+			if far.Switch == hubs[i] {
+				near, far = far, near
+			}
+			switch {
+			case near.Switch != hubs[i]:
+			case c.Device(far.Switch).Kind == survey.DeviceSwitch:
+				ends = append(ends, far)
+			case c.Repeats(far.Switch) && !slices.Contains(hubs, far.Switch):
+				hubs = append(hubs, far.Switch)
+			}
+		}
+	}
+	return ends
+}
+
+// subnetsOf leaves out the hosts whose VLAN no port decides: those behind a qinq port, or on a hub with no switch.
 func (c *checker) subnetsOf() (subnets []subnet) {
 	type key struct {
 		prefix  netip.Prefix
@@ -66,7 +101,11 @@ func (c *checker) subnetsOf() (subnets []subnet) {
 	index := map[key]int{}
 	for end, port := range c.EachPort {
 		host, ok := port.Station()
-		if !ok || !host.IP.IsValid() || port.QinQ || port.Member != nil || c.Repeats(end.Switch) {
+		if !ok || !host.IP.IsValid() || port.Member != nil {
+			continue
+		}
+		edge, ok := c.edgeOf(end)
+		if !ok || c.IsQinQ(edge) {
 			continue
 		}
 		k := key{host.IP.Masked(), c.networks.Find(end.Switch)}
@@ -75,7 +114,7 @@ func (c *checker) subnetsOf() (subnets []subnet) {
 			subnets = append(subnets, subnet{prefix: k.prefix, network: k.network})
 		}
 		in := &subnets[index[k]]
-		in.stations = append(in.stations, station{host, end, port})
+		in.stations = append(in.stations, station{host, end, port.Host != nil, edge, c.Port(edge)})
 	}
 	return subnets
 }
@@ -117,18 +156,15 @@ func (c *checker) hostPorts() {
 			if len(groups) > 0 {
 				belongs = groups[0][0].vlan()
 			}
-			c.report(refusedHost{st, belongs, len(n.stations) == 1 || st.port.Host == nil && st.VLAN == 0})
+			c.report(refusedHost{st, belongs, len(n.stations) == 1 || !st.builtIn && st.VLAN == 0})
 		}
 	}
 }
 
-// importedNetwork holds the addresses that import makes up, for hosts of every VLAN alike.
-var importedNetwork = netip.MustParsePrefix("198.18.0.0/15")
-
 func (c *checker) splitSubnets() {
 	for _, n := range c.subnets {
 		groups := n.byVLAN()
-		if len(groups) < 2 || n.isReused() || n.prefix == importedNetwork {
+		if len(groups) < 2 || n.isReused() || n.prefix == topology.MadeUpNetwork {
 			continue
 		}
 		for _, strays := range groups[1:] {

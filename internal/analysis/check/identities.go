@@ -31,6 +31,9 @@ func (c *checker) duplicateAddresses() {
 		if !ok || !host.IP.IsValid() {
 			continue
 		}
+		if edge, ok := c.edgeOf(end); ok {
+			port = c.Port(edge)
+		}
 		held := address{ip: host.IP.Addr(), vlan: cmp.Or(host.VLAN, port.UntaggedVLAN)}
 		if len(c.services) > 0 {
 			held.network = c.networks.Find(c.services.Seen(end).Switch)
@@ -71,30 +74,65 @@ func (c *checker) loneBFD() {
 func (c *checker) wrongVNIs() {
 	var single []state.Endpoint
 	for end, port := range c.EachPort {
-		if peer, _ := c.Peer(end); port.Tunnel != nil && c.Port(peer) == nil {
+		if peer, _ := c.Peer(end); c.SendsWrongVNI(end, peer) { // the other direction has given the cable away
+			c.report(wrongVNI{end, peer})
+		} else if port.Tunnel != nil && c.Port(peer) == nil {
 			single = append(single, end)
 		}
 	}
-	sent := func(end state.Endpoint) frame.VNI { return survey.SentVNI(c.Port(end).Tunnel) }
-	taken := func(end state.Endpoint) frame.VNI { return c.Port(end).Tunnel.VNI }
 	paired := map[state.Endpoint]bool{}
 	for i, a := range single {
 		for _, b := range single[i+1:] {
 			if paired[a] || paired[b] || a.Switch == b.Switch || !c.Addressed(a, b) || !c.Addressed(b, a) {
 				continue
 			}
-			from, to := a, b
-			if sent(from) == taken(to) {
-				from = b
-				to = a
+			wrong := wrongVNI{a, b}
+			if !c.SendsWrongVNI(a, b) {
+				wrong = wrongVNI{b, a}
 			}
-			if sent(from) == taken(to) {
-				continue
+			if c.SendsWrongVNI(wrong.from, wrong.to) {
+				paired[a] = true
+				paired[b] = true
+				c.report(wrong)
 			}
-			paired[a] = true
-			paired[b] = true
-			c.report(wrongVNI{from, to})
 		}
+	}
+}
+
+// wrongRemotes reports a tunnel that is not addressed to the switch which sends to it with its VNI.
+func (c *checker) wrongRemotes() {
+	bySentVNI := map[frame.VNI][]state.Endpoint{}
+	for end, port := range c.EachPort {
+		if port.Tunnel != nil {
+			sent := survey.SentVNI(port.Tunnel)
+			bySentVNI[sent] = append(bySentVNI[sent], end)
+		}
+	}
+	for end, port := range c.EachPort {
+		if port.Tunnel == nil {
+			continue
+		}
+		for _, far := range bySentVNI[port.Tunnel.VNI] {
+			known := !c.Switch(far.Switch).TunnelAddress.Addr().IsUnspecified()
+			if known && far != end && c.Addressed(far, end) && !c.Addressed(end, far) && c.missEachOther(end, far) {
+				c.report(wrongRemote{end, far})
+			}
+		}
+	}
+}
+
+// missEachOther tells two tunnels that should meet and do not from those that meet through a translated address.
+func (c *checker) missEachOther(end, far state.Endpoint) bool {
+	port := c.Port(end)
+	peer, _ := c.Peer(end)
+	farPeer, _ := c.Peer(far)
+	switch {
+	case c.Restoring(survey.Cable{A: end, B: far}) != nil:
+		return false
+	case peer == far: // the far end may still remember what it has heard
+		return port.BFD == nil && port.LLDP.Enabled && c.Port(far).LLDP.Enabled && len(port.LLDP.Neighbors) == 0
+	default:
+		return c.Port(peer) == nil && c.Port(farPeer) == nil
 	}
 }
 

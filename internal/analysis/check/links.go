@@ -20,16 +20,25 @@ const lldpPatience = 65 * time.Second
 const (
 	severeLoss  link.Percent = 50
 	severeDelay              = time.Second // there and back
+	pingFrame                = 98          // bytes
 )
 
-// impairments reports the ports that are set to lose some frames, or to hold them for long.
+// impairments reports the ports that are set to lose some frames, or to hold some for long.
 // One that loses them all is a link that is down, or works one way.
 func (c *checker) impairments() {
 	for end, port := range c.EachPort {
 		set := port.Impairment
-		severe := set.Loss >= severeLoss || set.Toward(link.In).Delay+set.Toward(link.Out).Delay >= severeDelay
-		if set.Loss < 100 && (set.Loss > 0 || severe) {
-			c.report(impairedPort{end, severe})
+		var usual, longest time.Duration
+		for _, way := range []link.Impairment{set.Toward(link.In), set.Toward(link.Out)} {
+			usual += way.Delay
+			longest += way.Delay + way.Jitter
+			if way.Rate > 0 {
+				usual += way.Rate.TimeFor(pingFrame)
+				longest += way.Rate.TimeFor(frame.HeaderLen + frame.EthernetMTU)
+			}
+		}
+		if set.Loss < 100 && (set.Loss > 0 || longest >= severeDelay) {
+			c.report(impairedPort{end, set.Loss >= severeLoss || usual >= severeDelay})
 		}
 	}
 }
@@ -63,14 +72,14 @@ func (c *checker) lostOnTheWay(from, to state.Endpoint) lossEvidence {
 	if _, out := survey.LostDirections(sender); out {
 		return senderDrops
 	}
-	if slices.ContainsFunc(c.findings, func(f Finding) bool { return f.Kind == Impaired && f.names(from, to) }) {
-		return noLoss // the impairment accounts for whatever the protocols miss
+	if c.blamed(from, Impaired, TunnelMismatch) || c.blamed(to, Impaired, TunnelMismatch) {
+		return noLoss // that accounts for whatever the protocols miss
 	}
 	if sender.BFD != nil && sender.BFD.State == state.BFDInit {
 		return bfdUnheard
 	}
 	for _, tree := range c.Switch(from.Switch).Trees {
-		if port := tree.Port(from.Port); port != nil && port.Disputed && sender.Up && !c.refusesVLANBPDUs(from, to) {
+		if port := tree.Port(from.Port); port != nil && port.Disputed && sender.Up && c.disputeShowsLoss(from, to) {
 			return bpdusIgnored
 		}
 	}
@@ -84,10 +93,16 @@ func (c *checker) lostOnTheWay(from, to state.Endpoint) lossEvidence {
 	return noLoss
 }
 
+// disputeShowsLoss reports whether a dispute can have no other cause than this cable. On a hub it may come from
+// any other cable, and a bridge that is too far from the root ignores BPDUs that do arrive.
+func (c *checker) disputeShowsLoss(from, to state.Endpoint) bool {
+	return c.Device(to.Switch).Kind != survey.DeviceHub && !c.refusesVLANBPDUs(from, to) && farthest(c.solved).node == nil
+}
+
 // refusesVLANBPDUs reports whether a mismatch of tags, which has a finding of its own, can cost the far end the BPDUs of a VLAN.
 func (c *checker) refusesVLANBPDUs(from, to state.Endpoint) bool {
 	sender, receiver := c.Port(from), c.Port(to)
-	if receiver == nil || c.Repeats(to.Switch) || !c.Switch(from.Switch).Mode.PerVLAN() {
+	if receiver == nil || !c.Switch(from.Switch).Mode.PerVLAN() {
 		return false
 	}
 	return nativesClash(sender, receiver) || sender.TPID != receiver.TPID || receiver.Accept == frame.AcceptUntagged
@@ -105,7 +120,12 @@ func (c *checker) guards() {
 				continue
 			}
 			if held.Inconsistent != stp.NativeVLANInconsistent || !c.clashesWithPeer(end) {
-				c.report(heldPort{end, &trees[i]})
+				fars := c.facing(end)
+				var barriers []barrier
+				for _, far := range fars {
+					barriers = append(barriers, c.barriers([]survey.Cable{{A: far}}, trees[i].VLANs.First())...)
+				}
+				c.report(heldPort{end, &trees[i], barriers, c.oddModeAmong(append(fars, end))})
 			}
 			break
 		}
@@ -114,11 +134,11 @@ func (c *checker) guards() {
 
 // misplacedGuards looks at the far end too, whose guard would trip as soon as this one is cleared.
 func (c *checker) misplacedGuards(end state.Endpoint) (guarded []guardedPort) {
-	peer, _ := c.Peer(end)
-	if c.Device(peer.Switch).Kind != survey.DeviceSwitch {
+	fars := c.facing(end)
+	if fars == nil {
 		return nil
 	}
-	for _, at := range []state.Endpoint{end, c.PortOf(peer)} {
+	for _, at := range append([]state.Endpoint{end}, fars...) {
 		if port := c.Port(at); port != nil && port.STP.BPDUGuard {
 			guarded = append(guarded, guardedPort{at, c.configs[at.Switch].STP.BPDUGuard})
 		}
@@ -126,10 +146,28 @@ func (c *checker) misplacedGuards(end state.Endpoint) (guarded []guardedPort) {
 	return guarded
 }
 
+// facing returns the ports of switches at the far end of a port's cable, also through hubs and while it is down.
+func (c *checker) facing(end state.Endpoint) (fars []state.Endpoint) {
+	peer, _ := c.Peer(end)
+	if c.Device(peer.Switch).Kind == survey.DeviceSwitch {
+		return []state.Endpoint{c.PortOf(peer)}
+	}
+	if !c.Repeats(peer.Switch) {
+		return nil
+	}
+	for _, far := range c.switchPortsOn(peer.Switch) {
+		if far != end {
+			fars = append(fars, far)
+		}
+	}
+	return fars
+}
+
 // clashesWithPeer reports whether nativeVLANs, which sees both ends, will report the port.
 func (c *checker) clashesWithPeer(end state.Endpoint) bool {
-	peer, _ := c.Peer(end)
-	return c.Device(peer.Switch).Kind == survey.DeviceSwitch && (nativesClash(c.Port(end), c.Port(peer)) || c.accessFacesTrunk(end, peer))
+	return slices.ContainsFunc(c.facing(end), func(far state.Endpoint) bool {
+		return c.Port(far) != nil && (nativesClash(c.Port(end), c.Port(far)) || c.accessFacesTrunk(end, far))
+	})
 }
 
 // fragmentation reports the tunnels that have had to do what RFC 7348, section 4.3, forbids.
@@ -175,14 +213,16 @@ func (c *checker) downLinks() {
 // explained reports whether an earlier finding already names an end of the cable.
 func (c *checker) explained(cable survey.Cable) bool {
 	ends := append(endsOf(c.LinksOf(cable)), cable.A, cable.B)
-	return slices.ContainsFunc(c.findings, func(f Finding) bool {
-		return slices.Contains([]Kind{Unreachable, TunnelMismatch, BundleMismatch, OneWayLink, GuardTripped}, f.Kind) && f.names(ends...)
+	return slices.ContainsFunc(ends, func(end state.Endpoint) bool {
+		return c.blamed(end, Unreachable, TunnelMismatch, BundleMismatch, OneWayLink, GuardTripped)
 	})
 }
 
-// names reports whether one of the ends is among the finding's places.
-func (f Finding) names(ends ...state.Endpoint) bool {
-	return slices.ContainsFunc(ends, func(end state.Endpoint) bool { return slices.Contains(f.Places, words.Place(end)) })
+// blamed reports whether an earlier finding of one of the kinds has the end among its places.
+func (c *checker) blamed(end state.Endpoint, kinds ...Kind) bool {
+	return slices.ContainsFunc(c.findings, func(f Finding) bool {
+		return slices.Contains(kinds, f.Kind) && slices.Contains(f.Places, words.Place(end))
+	})
 }
 
 // pieces returns the sets of devices that working cables join.

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -114,7 +115,7 @@ func (c *checker) smallMTUs() {
 		if !port.Up || port.Member != nil || port.MTU >= frame.EthernetMTU {
 			continue
 		}
-		if !slices.ContainsFunc(c.findings, func(f Finding) bool { return f.Kind == MTUMismatch && f.names(end) }) {
+		if !c.blamed(end, MTUMismatch) {
 			ports = append(ports, end)
 		}
 	}
@@ -125,12 +126,7 @@ func (c *checker) smallMTUs() {
 
 // regions reports each two regions that meet. With one name, they were meant to be one region.
 func (c *checker) regions() {
-	members := map[state.Region]int{}
-	for i := range c.Switches {
-		if sw := &c.Switches[i]; sw.Mode == stp.ModeMSTP && sw.Region != nil {
-			members[*sw.Region]++
-		}
-	}
+	ranks := c.regionRanks()
 	type meeting struct {
 		odd    string
 		region state.Region
@@ -141,7 +137,7 @@ func (c *checker) regions() {
 			return c.Switch(end.Switch).Mode != stp.ModeMSTP || c.Switch(end.Switch).Region == nil
 		})
 		slices.SortStableFunc(ends, func(a, b state.Endpoint) int {
-			return members[*c.Switch(b.Switch).Region] - members[*c.Switch(a.Switch).Region]
+			return ranks[*c.Switch(a.Switch).Region] - ranks[*c.Switch(b.Switch).Region]
 		})
 		for _, end := range ends {
 			odd, usual := c.Switch(end.Switch), c.Switch(ends[0].Switch)
@@ -152,4 +148,35 @@ func (c *checker) regions() {
 			}
 		}
 	}
+}
+
+// regionRanks orders the regions by how likely each is the intended one: by its members, and then by the hosts
+// whose VLANs it maps to an instance. Every finding goes by this one order, so that their commands do not undo each other.
+func (c *checker) regionRanks() map[state.Region]int {
+	var regions []state.Region
+	members, mapped := map[state.Region]int{}, map[state.Region]int{}
+	for i := range c.Switches {
+		sw := &c.Switches[i]
+		if sw.Mode != stp.ModeMSTP || sw.Region == nil {
+			continue
+		}
+		members[*sw.Region]++
+		if members[*sw.Region] > 1 {
+			continue
+		}
+		regions = append(regions, *sw.Region)
+		for _, n := range c.subnets {
+			for _, st := range n.stations {
+				if tree := sw.TreeOf(st.vlan()); tree != nil && tree.ID != stp.CommonTree {
+					mapped[*sw.Region]++
+				}
+			}
+		}
+	}
+	slices.SortStableFunc(regions, func(a, b state.Region) int { return cmp.Or(members[b]-members[a], mapped[b]-mapped[a]) })
+	ranks := map[state.Region]int{}
+	for i, region := range regions {
+		ranks[region] = i
+	}
+	return ranks
 }

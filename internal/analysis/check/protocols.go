@@ -25,6 +25,59 @@ type (
 	}
 )
 
+// intendedMode guesses what a switch should run: MSTP if it is set up for a region, and else what most others run.
+func (c *checker) intendedMode(sw *state.Switch) stp.Mode {
+	if c.hasRegion(sw) {
+		return stp.ModeMSTP
+	}
+	usual := stp.ModeRSTP
+	counts := map[stp.Mode]int{}
+	for i := range c.Switches {
+		if other := &c.Switches[i]; other != sw && other.Mode != stp.ModeOff && !c.Repeats(other.Name) {
+			counts[other.Mode]++
+			if counts[other.Mode] > counts[usual] {
+				usual = other.Mode
+			}
+		}
+	}
+	return usual
+}
+
+func (c *checker) hasRegion(sw *state.Switch) bool {
+	cfg := c.configs[sw.Name].STP
+	return cfg.Region.Name != "" || len(cfg.Instances) > 0
+}
+
+// oddModeAmong returns, if MSTP meets per-VLAN trees at the ends, the switch that is likely to be the mistake.
+func (c *checker) oddModeAmong(ends []state.Endpoint) *oddMode {
+	var mst, perVLAN []*state.Switch
+	for _, end := range ends {
+		switch sw := c.Switch(end.Switch); {
+		case c.Device(end.Switch).Kind != survey.DeviceSwitch:
+		case sw.Mode == stp.ModeMSTP:
+			mst = append(mst, sw)
+		case sw.Mode.PerVLAN():
+			perVLAN = append(perVLAN, sw)
+		}
+	}
+	if mst == nil || perVLAN == nil {
+		return nil
+	}
+	if i := slices.IndexFunc(perVLAN, c.hasRegion); i >= 0 {
+		return &oddMode{perVLAN[i].Name, perVLAN[i].Mode, stp.ModeMSTP}
+	}
+	for _, sw := range slices.Concat(mst, perVLAN) {
+		if want := c.intendedMode(sw); want != sw.Mode {
+			return &oddMode{sw.Name, sw.Mode, want}
+		}
+	}
+	return nil
+}
+
+func (o oddMode) command() string {
+	return words.Set(state.Endpoint{Switch: o.on}, "stp.mode", o.want).Command()
+}
+
 func (c *checker) legacyPorts() {
 	for _, segment := range c.segments {
 		if slices.ContainsFunc(segment.Ends, c.mayFaceLegacy) {

@@ -7,6 +7,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/analysis/disjoint"
 	"github.com/vswitch-fabric/fabric/internal/analysis/solve"
 	"github.com/vswitch-fabric/fabric/internal/analysis/survey"
+	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/stp"
 )
@@ -26,16 +27,16 @@ func farthest(w *solve.Solution) (worst overreach) {
 		byID[n.ID] = n
 	}
 	consider := func(o overreach) {
-		if o.limit > 0 && o.distance-o.limit > worst.distance-worst.limit {
+		if o.distance-o.limit > worst.distance-worst.limit {
 			worst = o
 		}
 	}
 	for _, n := range nodes {
-		if root := byID[n.Best.Root]; root != nil {
+		if root := byID[n.Best.Root]; root != nil && root.Tree.MaxAge > 0 {
 			consider(overreach{node: n, root: root, distance: n.Age, limit: root.Tree.MaxAge})
 		}
 		// A BPDU that arrives with one hop left is already spent.
-		if root := byID[n.Best.RegionalRoot]; root != nil {
+		if root := byID[n.Best.RegionalRoot]; root != nil && root.Tree.MaxHops > 0 {
 			consider(overreach{node: n, root: root, distance: n.Inside, limit: root.Tree.MaxHops - 1, byHops: true})
 		}
 	}
@@ -131,12 +132,14 @@ func (c *checker) barriers(way []survey.Cable, vlan frame.VLAN) (barriers []barr
 		case c.Device(end.Switch).Kind != survey.DeviceSwitch || off[sw.Name] || c.tunnelsBPDUs(end):
 		case sw.Mode == stp.ModeOff:
 			off[sw.Name] = true
-			barriers = append(barriers, barrier{end, stpOff, vlan})
+			barriers = append(barriers, barrier{end, stpOff, vlan, c.intendedMode(sw)})
 		case sw.TreeOf(vlan) == nil:
 			off[sw.Name] = true
-			barriers = append(barriers, barrier{end, vlanTreeOff, vlan})
+			barriers = append(barriers, barrier{at: end, kind: vlanTreeOff, vlan: vlan})
+		case c.Port(end).STP.BPDUFilter && c.configs[sw.Name].STP.BPDUFilter && c.portConfig(end).Edge == config.EdgeYes:
+			barriers = append(barriers, barrier{at: end, kind: edgeFilter})
 		case c.Port(end).STP.BPDUFilter:
-			barriers = append(barriers, barrier{end, bpduFilter, vlan})
+			barriers = append(barriers, barrier{at: end, kind: bpduFilter})
 		}
 	}
 	return barriers

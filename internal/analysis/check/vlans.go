@@ -21,30 +21,35 @@ func (c *checker) loops() {
 	cables = c.onePerBundle(cables)
 	var loops []loop
 	for _, class := range c.vlanClasses() {
-		cycle := c.cycle(cables, class.First(), c.Forwards)
-		foreseen := cycle == nil
-		if foreseen {
-			cycle = c.comingCycle(cables, class.First())
-		}
-		if i := slices.IndexFunc(loops, func(known loop) bool { return slices.Equal(known.cycle, cycle) }); i >= 0 {
+		l := c.loopOf(cables, class.First())
+		if i := slices.IndexFunc(loops, func(known loop) bool { return slices.Equal(known.cycle, l.cycle) }); i >= 0 {
 			loops[i].vlans = loops[i].vlans.Union(class)
-		} else if cycle != nil {
-			loops = append(loops, loop{vlans: class, cycle: cycle, foreseen: foreseen})
+			loops[i].further = append(loops[i].further, l.further...)
+		} else if l.cycle != nil {
+			l.vlans = class
+			loops = append(loops, l)
 		}
 	}
 	for _, l := range loops {
-		l.barriers = c.barriers(l.cycle, l.vlans.First())
 		c.report(l)
 	}
 }
 
-// comingCycle returns a cycle that closes once the trees have settled, because a setting hides it from them.
-func (c *checker) comingCycle(cables []survey.Cable, vlan frame.VLAN) []survey.Cable {
-	cycle := c.cycle(cables, vlan, c.willForward)
-	if c.barriers(cycle, vlan) == nil {
-		return nil
+// loopOf returns the VLAN's first cycle, or one that closes once the trees have settled because a setting hides it from them.
+func (c *checker) loopOf(cables []survey.Cable, vlan frame.VLAN) (l loop) {
+	cycles := c.cycles(cables, vlan, c.Forwards)
+	if cycles == nil {
+		l.foreseen = true
+		cycles = slices.DeleteFunc(c.cycles(cables, vlan, c.willForward), func(cycle []survey.Cable) bool { return c.barriers(cycle, vlan) == nil })
 	}
-	return cycle
+	if len(cycles) == 0 {
+		return loop{}
+	}
+	l.cycle = cycles[0]
+	l.barriers = c.barriers(l.cycle, vlan)
+	l.further = c.barriers(slices.Concat(cycles[1:]...), vlan)
+	l.odd = c.oddModeAmong(endsOf(l.cycle))
+	return l
 }
 
 // willForward reports whether a port forwards the VLAN in the settled tree, and no guard or dispute may keep it from that.
@@ -62,11 +67,16 @@ func (c *checker) willForward(end state.Endpoint, vlan frame.VLAN) bool {
 	return solve.IsActive(role) && (!losesBPDUs || !c.Port(end).STP.LoopGuard)
 }
 
-func (c *checker) cycle(cables []survey.Cable, vlan frame.VLAN, forwards func(state.Endpoint, frame.VLAN) bool) []survey.Cable {
+// cycles returns a cycle for each cable that closes one, up to a bound.
+func (c *checker) cycles(cables []survey.Cable, vlan frame.VLAN, forwards func(state.Endpoint, frame.VLAN) bool) (cycles [][]survey.Cable) {
+	const mostCycles = 64
 	joined := disjoint.Sets[string]{}
 	var forest []survey.Cable
 	for _, cable := range cables {
-		if !forwards(cable.A, vlan) || !forwards(cable.B, vlan) {
+		if len(cycles) == mostCycles {
+			break
+		}
+		if !forwards(cable.A, vlan) || !forwards(cable.B, vlan) || c.losesTag(cable.A, vlan) || c.losesTag(cable.B, vlan) {
 			continue
 		}
 		if !joined.Join(cable.A.Switch, cable.B.Switch) {
@@ -78,11 +88,21 @@ func (c *checker) cycle(cables []survey.Cable, vlan frame.VLAN, forwards func(st
 				continue
 			}
 			start := slices.Index(way, slices.MinFunc(way, func(x, y survey.Cable) int { return c.Order(x.A.Switch) - c.Order(y.A.Switch) }))
-			return slices.Concat(way[start:], way[:start])
+			cycles = append(cycles, slices.Concat(way[start:], way[:start]))
+			continue
 		}
 		forest = append(forest, cable)
 	}
-	return nil
+	return cycles
+}
+
+// losesTag reports whether no other port of the LAN reads the tag with which a port sends the VLAN.
+func (c *checker) losesTag(end state.Endpoint, vlan frame.VLAN) bool {
+	port := c.Port(end)
+	if port == nil || port.TPID == 0 || port.UntaggedVLAN == vlan || c.Repeats(end.Switch) {
+		return false
+	}
+	return !slices.ContainsFunc(c.facing(end), func(far state.Endpoint) bool { return c.Port(far).TPID == port.TPID || c.IsQinQ(far) })
 }
 
 // isolationBreaks reports whether a cycle enters and leaves a switch by isolated ports.
@@ -107,8 +127,11 @@ func (c *checker) users() (vlans frame.VLANSet, users map[frame.VLAN][]state.End
 		wanted := port.VLANs
 		if host, ok := port.Station(); ok && host.VLAN != 0 && !port.QinQ {
 			wanted = frame.VLANs(host.VLAN)
-		} else if c.Repeats(end.Switch) {
-			continue // the VLAN of untagged frames is up to the switches around the hub
+		} else if edge, found := c.edgeOf(end); edge != end {
+			if !ok || !found {
+				continue
+			}
+			wanted = frame.VLANs(c.Port(edge).UntaggedVLAN).Intersect(frame.AllVLANs())
 		} else if ok || wanted == frame.AllVLANs() {
 			wanted = frame.VLANs(port.UntaggedVLAN).Intersect(frame.AllVLANs())
 		}

@@ -12,28 +12,32 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
-// moveTo returns the command that puts the station in a VLAN. It returns none if a real host would have to change its tag.
-func (st station) moveTo(vlan frame.VLAN) []string {
-	var set, unset []string
-	port := st.port
+// moveTo returns the commands that put the station in a VLAN. It returns none if a real host would have to change its tag.
+func (st station) moveTo(vlan frame.VLAN) (commands []string) {
 	tag := st.VLAN
 	switch {
 	case tag == 0:
-	case port.Host != nil && port.UntaggedVLAN == vlan:
-		tag = 0
-		unset = append(unset, "--unset", "host.vlan")
+	case st.builtIn && st.port.UntaggedVLAN == vlan:
+		return append(st.admit(vlan, false), words.Command("set", st.at.String(), "--unset", "host.vlan"))
 	case tag == vlan:
-	case port.Host != nil:
-		set = append(set, "host.vlan", fmt.Sprint(vlan))
+	case st.builtIn:
+		commands = append(commands, words.Set(st.at, "host.vlan", vlan).Command())
 	default:
 		return nil
 	}
+	return append(commands, st.admit(vlan, tag != 0)...)
+}
+
+// admit returns the command, if one is needed, with which the station's port carries a VLAN tagged or untagged.
+func (st station) admit(vlan frame.VLAN, tagged bool) []string {
+	var set, unset []string
+	port := st.port
 	carried := port.VLANs.Union(frame.VLANs(vlan))
 	switch {
-	case tag == 0 && port.UntaggedVLAN == vlan:
-	case tag == 0 && port.Access:
+	case !tagged && port.UntaggedVLAN == vlan:
+	case !tagged && port.Access:
 		set = append(set, "access-vlan", fmt.Sprint(vlan))
-	case tag == 0:
+	case !tagged:
 		set = append(set, "trunk-vlans", carried.String(), "native-vlan", fmt.Sprint(vlan))
 	case port.Access:
 		set = append(set, "trunk-vlans", fmt.Sprint(vlan), "native-vlan", "none")
@@ -43,14 +47,19 @@ func (st station) moveTo(vlan frame.VLAN) []string {
 	case carried != port.VLANs:
 		set = append(set, "trunk-vlans", carried.String())
 	}
-	if tag == 0 && port.Accept == frame.AcceptTagged || tag != 0 && port.Accept == frame.AcceptUntagged {
+	if !tagged && port.Accept == frame.AcceptTagged || tagged && port.Accept == frame.AcceptUntagged {
 		unset = append(unset, "--unset", "accept")
 	}
-	if tag != 0 && port.TagType() != frame.TypeVLAN {
+	if tagged && port.TagType() != frame.TypeVLAN {
 		unset = append(unset, "--unset", "tpid")
 	}
-	return []string{words.Command(slices.Concat([]string{"set", st.at.String()}, set, unset)...)}
+	if set == nil && unset == nil {
+		return nil
+	}
+	return []string{words.Command(slices.Concat([]string{"set", st.edge.String()}, set, unset)...)}
 }
+
+func (st station) places() []string { return slices.Compact(words.Places(st.at, st.edge)) }
 
 func (r refusedHost) finding(*survey.Survey) Finding {
 	sends := fmt.Sprintf("tags its frames with VLAN %d", r.VLAN)
@@ -70,7 +79,7 @@ func (r refusedHost) finding(*survey.Survey) Finding {
 	default:
 		refusal = fmt.Sprintf("has tags of type %v", r.port.TagType())
 	}
-	f := fault(TagMismatch, words.Places(r.at), "%s reaches no other host from %s: it %s, and %s %s.", r.Name, r.IP.Addr(), sends, r.at, refusal)
+	f := fault(TagMismatch, r.places(), "%s reaches no other host from %s: it %s, and %s %s.", r.Name, r.IP.Addr(), sends, r.edge, refusal)
 	if r.harmless {
 		f.Severity = Advice
 	}
@@ -81,17 +90,17 @@ func (n splitSubnet) finding(*survey.Survey) Finding {
 	var names, places, commands []string
 	for _, st := range n.strays {
 		names = append(names, st.Name)
-		places = append(places, st.at.String())
+		places = append(places, st.places()...)
 		commands = append(commands, st.moveTo(n.usual.vlan())...)
 	}
-	return advice(SubnetSplit, append(places, n.usual.at.String()), "%s in VLAN %d cannot reach %s in VLAN %d, although they share the subnet %s.",
+	return advice(SubnetSplit, append(places, n.usual.places()...), "%s in VLAN %d cannot reach %s in VLAN %d, although they share the subnet %s.",
 		words.List(names), n.strays[0].vlan(), n.usual.Name, n.usual.vlan(), n.prefix).
 		fixedBy("If they should reach each other, put them in one VLAN. If not, give each VLAN a subnet of its own.", commands...)
 }
 
 func (m narrowMask) finding(*survey.Survey) Finding {
 	var commands []string
-	if m.narrow.port.Host != nil {
+	if m.narrow.builtIn {
 		commands = append(commands, words.Set(m.narrow.at, "host.ip", netip.PrefixFrom(m.narrow.IP.Addr(), m.wide.IP.Bits())).Command())
 	}
 	return advice(SubnetSplit, words.Places(m.narrow.at, m.wide.at), "%s has the address %s, so it needs a router to reach %s, which has %s in the same VLAN.",
@@ -157,4 +166,24 @@ func (f fullPort) finding(s *survey.Survey) Finding {
 	return advice(Filtered, words.Places(f.at), "%s has learned the %s that max-addresses allows, and has dropped %s from further ones.",
 		f.at, text.Count(s.Port(f.at).Addresses, "address"), text.Count(f.dropped, "frame")).
 		fixedBy("If those stations belong there, raise the limit or remove it.", words.Command("set", f.at.String(), "--unset", "max-addresses"))
+}
+
+func (l stormLimit) finding(*survey.Survey) Finding {
+	return advice(Filtered, words.Places(l.at), "Storm control on %s has dropped %s. It cannot tell the ARP requests and pings of hosts from a storm.",
+		l.at, text.Count(l.dropped, "frame")).
+		fixedBy("If a station floods the network, stop it and clear the counters. If the traffic is normal, raise the limit or remove it.",
+			words.Command("set", l.at.String(), "--unset", "storm-control"))
+}
+
+func (f fullFDB) finding(s *survey.Survey) Finding {
+	return advice(Filtered, words.Places(f.out), "%s cannot reach %s unless %s has learned its address: the FDB is full with %s, and %s does not flood frames to unknown ones.",
+		f.from.Name, f.to.Name, f.out.Switch, text.Count(s.Switch(f.out.Switch).FDB.Dynamic, "address"), f.out).
+		fixedBy("Flood them there, or raise fdb.max-entries.", words.Set(f.out, "flood.unknown-unicast", true).Command())
+}
+
+func (m mirrorIntoFabric) finding(*survey.Survey) Finding {
+	return advice(MACFlap, words.Places(m.source, m.to), "%s is mirrored to %s, which leads to %s. That switch takes the copies for real frames, and may learn their sources on the wrong port.",
+		m.source, m.to, m.far).
+		fixedBy("Mirror to a port that leads to no switch, and forget what the copies have taught.",
+			words.Command("set", m.source.String(), "--unset", "mirror"), clearFDB)
 }

@@ -29,6 +29,8 @@ func (f Finding) fixedBy(fix string, commands ...string) Finding {
 
 const fixEarlierFaults = "Fix the faults above."
 
+var clearFDB = words.Command("clear", "fdb")
+
 func farName(s *survey.Survey, end state.Endpoint, otherwise string) string {
 	if peer, ok := s.Peer(end); ok && !s.Repeats(peer.Switch) {
 		return words.Place(peer)
@@ -53,7 +55,7 @@ func (d duplicateIP) finding(s *survey.Survey) Finding {
 func (d duplicateHostMAC) finding(*survey.Survey) Finding {
 	var commands []string
 	for _, st := range []station{d.first, d.second} {
-		if own := frame.DeriveMAC(st.Name); st.port.Host != nil && st.MAC != own {
+		if own := frame.DeriveMAC(st.Name); st.builtIn && st.MAC != own {
 			commands = []string{words.Set(st.at, "host.mac", own).Command()}
 		}
 	}
@@ -91,10 +93,21 @@ func (l loneBFD) finding(*survey.Survey) Finding {
 }
 
 func (w wrongVNI) finding(s *survey.Survey) Finding {
-	sent := survey.SentVNI(s.Port(w.from).Tunnel)
+	sent, taken := survey.SentVNI(s.Port(w.from).Tunnel), s.Port(w.to).Tunnel.VNI
+	fix := words.Set(w.to, "tunnel.vni", sent)
+	if s.Port(w.from).Tunnel.RemoteVNI != 0 {
+		fix = words.Set(w.from, "tunnel.remote-vni", taken)
+	}
 	return fault(TunnelMismatch, words.Places(w.from, w.to),
-		"%s sends VNI %d to %s, where %s takes only VNI %d.", w.from, sent, w.to.Switch, w.to, s.Port(w.to).Tunnel.VNI).
-		fixedBy("Give both ends the same VNI.", words.Set(w.to, "tunnel.vni", sent).Command())
+		"%s sends VNI %d to %s, where %s takes only VNI %d.", w.from, sent, w.to.Switch, w.to, taken).
+		fixedBy("Make both ends agree on the VNI.", fix.Command())
+}
+
+func (w wrongRemote) finding(s *survey.Survey) Finding {
+	listens := s.Switch(w.far.Switch).TunnelAddress
+	return fault(TunnelMismatch, words.Places(w.at, w.far), "%s sends to %s with its VNI, but %[2]s has the remote %s, and %s listens on %s.",
+		w.far, w.at, s.Port(w.at).Tunnel.Remote, w.far.Switch, listens).
+		fixedBy("Give each end the address of the other.", words.Set(w.at, "tunnel.remote", listens).Command())
 }
 
 // lossWords take the sender and the receiver.
@@ -115,7 +128,7 @@ func (l oneWayLink) finding(s *survey.Survey) Finding {
 		if port := s.Port(l.from); port != nil && port.BFD == nil && port.Member == nil {
 			plug := words.Command("link", "up", l.from.String())
 			commands = slices.DeleteFunc(commands, func(command string) bool { return command == plug })
-			pull := []string{words.Command("link", "down", l.from.String()), words.Command("clear", "fdb")}
+			pull := []string{words.Command("link", "down", l.from.String()), clearFDB}
 			return f.fixedBy("Pull the link, forget the addresses that a loop over it may have taught, and restore it.", slices.Concat(pull, commands, []string{plug})...)
 		}
 		return f.fixedBy("Restore that direction.", commands...)

@@ -1,6 +1,8 @@
 package check
 
 import (
+	"fmt"
+
 	"github.com/vswitch-fabric/fabric/internal/analysis/survey"
 	"github.com/vswitch-fabric/fabric/internal/analysis/words"
 )
@@ -32,4 +34,16 @@ func (n narrowService) finding(s *survey.Survey) Finding {
 	return fault(MTUMismatch, words.Places(n.trunk, n.customer), "%s has the MTU %d, and a full frame with a customer's tag from the qinq port %s needs %d.",
 		n.trunk, s.Port(n.trunk).MTU, n.customer, n.needs).
 		fixedBy("Leave room for the customer's tag on the provider's trunks.", words.Set(n.trunk, "mtu", n.needs).Command())
+}
+
+func (l loneQinQ) finding(*survey.Survey) Finding {
+	native := "none"
+	if l.native != 0 {
+		native = fmt.Sprint(l.native)
+	}
+	return fault(TagMismatch, words.Places(l.at),
+		"%s is the only qinq port of VLAN %d. It adds a second tag to frames that are tagged %[2]d already, so they do not reach %s in that VLAN.",
+		l.at, l.host.vlan(), l.host.Name).
+		fixedBy("Make it a trunk.",
+			words.Command("set", l.at.String(), "trunk-vlans", l.vlans.String(), "native-vlan", native, "--unset", "qinq", "--unset", "access-vlan"))
 }

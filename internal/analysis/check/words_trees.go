@@ -37,16 +37,28 @@ func (h heldPort) finding(s *survey.Survey) Finding {
 			fixedBy("Raise the priority number of that root. If the root does belong on that side, turn the guard off.",
 				words.Set(h.at, "root-guard", false).Command())
 	case stp.LoopInconsistent:
-		return fault(GuardTripped, places, "Loop guard blocks %s%s: the BPDUs from %s have stopped, although the link is up.", h.at, in, far).
-			fixedBy("Look for a one-way link, or for a BPDU filter or STP turned off at the far end. The port recovers with the next BPDU.")
+		f := fault(GuardTripped, places, "Loop guard blocks %s%s: the BPDUs from %s have stopped, although the link is up.", h.at, in, far)
+		if h.barriers != nil {
+			cause, commands := describeBarriers(h.barriers)
+			f.Message += " That is because " + cause + "."
+			return f.fixedBy("Let BPDUs pass. The port recovers with the next one.", commands...)
+		}
+		return f.fixedBy("Look for a one-way link, or for a BPDU filter or STP turned off at the far end. The port recovers with the next BPDU.")
 	case stp.NativeVLANInconsistent:
 		return fault(NativeVLANMismatch, places,
 			"%s is blocked%s: untagged BPDUs arrive for another VLAN than its native VLAN %d.", h.at, in, s.Port(h.at).UntaggedVLAN).
 			fixedBy(fixNativeVLAN)
 	case stp.PVSTInconsistent:
-		return fault(GuardTripped, places, "PVST simulation blocks %s, which faces %s: %s.", h.at, far, words.PVSTConflict(s.Switch(h.at.Switch), h.at.Port)).
-			fixedBy("Give a bridge of the MST region a better priority than any PVST+ bridge has in any VLAN. " +
-				"Or keep the root outside, and give every other VLAN a better priority there than VLAN 1.")
+		f := fault(GuardTripped, places, "PVST simulation blocks %s, which faces %s: %s.", h.at, far, words.PVSTConflict(s.Switch(h.at.Switch), h.at.Port))
+		fix := "Give a bridge of the MST region a better priority than any PVST+ bridge has in any VLAN. " +
+			"Or keep the root outside, and give every other VLAN a better priority there than VLAN 1."
+		if h.odd == nil {
+			return f.fixedBy(fix)
+		}
+		if h.odd.on != h.at.Switch {
+			f.Places = append(f.Places, h.odd.on)
+		}
+		return f.fixedBy(fmt.Sprintf("%s Or, if %s is not meant to run %s, run one protocol on both.", fix, h.odd.on, h.odd.runs), h.odd.command())
 	default: // a newer switch may know more reasons
 		return fault(GuardTripped, places, "%s is blocked%s as inconsistent (%s).", h.at, in, port.Inconsistent).
 			fixedBy("Compare its settings with those of " + far + ".")
@@ -154,16 +166,23 @@ func describeBarriers(barriers []barrier) (cause string, commands []string) {
 	var off, filtered, causes []string
 	for _, b := range barriers {
 		bridge := state.Endpoint{Switch: b.at.Switch}
+		var command string
 		switch b.kind {
 		case stpOff:
 			off = append(off, b.at.Switch)
-			commands = append(commands, words.Set(bridge, "stp.mode", stp.ModeRSTP).Command())
+			command = words.Set(bridge, "stp.mode", b.mode).Command()
 		case vlanTreeOff:
 			off = append(off, b.at.Switch)
-			commands = append(commands, words.Set(bridge, fmt.Sprintf("stp.vlans.%d.enabled", b.vlan), true).Command())
+			command = words.Set(bridge, fmt.Sprintf("stp.vlans.%d.enabled", b.vlan), true).Command()
 		case bpduFilter:
 			filtered = append(filtered, b.at.String())
-			commands = append(commands, words.Set(b.at, "bpdu-filter", false).Command())
+			command = words.Set(b.at, "bpdu-filter", false).Command()
+		case edgeFilter:
+			filtered = append(filtered, b.at.String())
+			command = words.Command("set", b.at.String(), "bpdu-filter", "false", "edge", "false")
+		}
+		if !slices.Contains(commands, command) {
+			commands = append(commands, command)
 		}
 	}
 	if off != nil {

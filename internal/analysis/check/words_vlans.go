@@ -131,14 +131,32 @@ func (l loop) finding(s *survey.Survey) Finding {
 		f.Message = fmt.Sprintf("Frames of %s will circle for ever once the timers have run out: every port on %s > %s is going to forward.",
 			words.VLANs(l.vlans), strings.Join(stops, " > "), stops[0])
 	}
+	fixedBy := func(fix string, commands ...string) Finding {
+		if l.foreseen {
+			return f.fixedBy(fix, commands...)
+		}
+		return f.fixedBy(fix+" Once the loop is broken, forget the addresses that it has taught.", append(commands, clearFDB)...)
+	}
 	if l.barriers != nil {
-		cause, commands := describeBarriers(l.barriers)
+		cause, own := describeBarriers(l.barriers)
+		_, commands := describeBarriers(slices.Concat(l.barriers, l.further))
 		f.Message += " No tree can see the loop, because " + cause + "."
-		return f.fixedBy("Let BPDUs go round it.", commands...)
+		if len(commands) > len(own) {
+			return fixedBy("Let BPDUs go round it, and round the other loops that such settings hide.", commands...)
+		}
+		return fixedBy("Let BPDUs go round it.", commands...)
+	}
+	if l.odd != nil {
+		f.Message += fmt.Sprintf(" Its switches run different protocols: %s runs %s.", l.odd.on, l.odd.runs)
+		return fixedBy("Run one protocol all round it.", l.odd.command())
+	}
+	pull := "Pull one of its cables, and then look for what loses BPDUs there."
+	if !slices.ContainsFunc(stops, func(name string) bool { return !s.Repeats(name) }) {
+		pull = "Pull one of its cables, as hubs run no spanning tree."
 	}
 	for _, end := range ends {
 		if s.Port(end) != nil {
-			return f.fixedBy("Pull one of its cables, and then look for what loses BPDUs there.", words.Command("link", "down", end.String()))
+			return fixedBy(pull, words.Command("link", "down", end.String()))
 		}
 	}
 	return f

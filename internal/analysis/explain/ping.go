@@ -54,6 +54,7 @@ func (t *tracer) ping(ctx context.Context, switches Switches) (Path, error) {
 	var request Path
 	var stop *Stop
 	var summary string
+	var looping Step
 	for _, leg := range []struct {
 		step     Step
 		from, to party
@@ -61,19 +62,22 @@ func (t *tracer) ping(ctx context.Context, switches Switches) (Path, error) {
 	}{
 		{ARPRequest, t.from, everyone, 0}, {ARPReply, t.to, t.from, 0}, {EchoRequest, t.from, t.to, size}, {EchoReply, t.to, t.from, size},
 	} {
-		one := &tracer{Survey: t.Survey, from: leg.from, to: leg.to, tags: t.tagsFor(leg.from, 0), size: leg.size, taught: taught}
+		one := &tracer{Survey: t.Survey, from: leg.from, to: leg.to, tags: t.tagsFor(leg.from, 0), size: leg.size, taught: taught, pinger: t.from.mac}
 		if err := one.run(ctx, switches); err != nil {
 			return Path{}, err
 		}
 		if leg.step == EchoRequest {
 			request = one.Path
 		}
+		if one.Loops && looping == "" {
+			looping = leg.step
+		}
 		if !one.Delivered && stop == nil {
 			stop = &Stop{leg.step, one.Hops}
 			summary = one.describeStop(leg.step, t.from, t.to)
 		}
 		for _, hop := range one.Hops {
-			if hop.OnPath {
+			if hop.OnPath && t.from.mac != t.to.mac { // one address for both follows whoever has spoken last
 				taught[lesson{hop.Switch, hop.VLAN, leg.from.mac}] = hop.In
 			}
 		}
@@ -82,21 +86,43 @@ func (t *tracer) ping(ctx context.Context, switches Switches) (Path, error) {
 	if request.Delivered && stop != nil {
 		request.Summary = summary
 	}
+	if looping != "" && (!request.Loops || request.Summary == summary) {
+		request.Summary += describeLoop("The " + stepNames[looping])
+	}
+	request.Loops = looping != ""
 	return request, nil
 }
 
-// allowForLearning corrects a dry run, in which no switch has learned from the earlier frames of the ping.
-// That matters only at a port that floods no unknown unicast. A broadcast shows how a frame leaves there.
+// allowForLearning corrects a dry run, in which no switch has learned from the earlier frames of the ping. That
+// matters where it would not send the frame by the port that those came in on: for an old entry in the FDB, or for a
+// limit on unknown unicast. A broadcast shows how a frame leaves there.
 func (t *tracer) allowForLearning(ctx context.Context, switches Switches, hop *Hop, decision state.Decision) (state.Decision, error) {
 	port := t.taught[lesson{hop.Switch, decision.VLAN, t.to.mac}]
-	if !slices.ContainsFunc(decision.Egress, func(e state.Egress) bool { return e.Port == port && e.Reason == drop.NoEgress }) {
+	leaves := slices.ContainsFunc(decision.Egress, func(e state.Egress) bool { return e.Port == port && e.Reason != drop.NoEgress })
+	lookedUp := decision.Action != state.ActionDrop || slices.Contains(dropsAfterLookup, decision.Reason)
+	if port == "" || port == hop.In || leaves || !lookedUp {
 		return decision, nil
 	}
 	learns, err := switches.Learns(ctx, state.Endpoint{Switch: hop.Switch, Port: port})
-	if err != nil || !learns {
+	if err != nil || !learns || !t.takesEntry(ctx, switches, hop.Switch, decision.VLAN) {
 		return decision, err
 	}
 	flooded, err := switches.Decide(ctx, hop.entry(), probeFrame(t.from, party{mac: frame.Broadcast}, hop.Tags, t.size))
 	flooded.Egress = slices.DeleteFunc(flooded.Egress, func(e state.Egress) bool { return e.Port != port })
 	return state.Decision{VLAN: decision.VLAN, Action: state.ActionForward, Egress: flooded.Egress}, err
+}
+
+var dropsAfterLookup = []drop.Reason{drop.SamePort, drop.Isolated, drop.NoEgress, drop.StormControl}
+
+// takesEntry reports whether a switch's FDB can learn the destination: it is not pinned, and there is room for it.
+func (t *tracer) takesEntry(ctx context.Context, switches Switches, on string, vlan frame.VLAN) bool {
+	if entries := switches.Locate(ctx, t.to.mac, vlan)[on]; len(entries) > 0 {
+		return entries[0].Type != state.Static
+	}
+	fdb := t.Switch(on).FDB
+	room := fdb.MaxEntries - fdb.Dynamic
+	if t.to.mac != t.pinger && len(switches.Locate(ctx, t.pinger, vlan)[on]) == 0 {
+		room--
+	}
+	return room > 0
 }

@@ -81,6 +81,7 @@ type tracer struct {
 	tags     frame.Tags // with which the frame is sent
 	size     int
 	taught   map[lesson]string // the ports on which the earlier frames of a ping came in
+	pinger   frame.MAC         // the address that the switches see first
 	wrongTag *wrongTag
 	unknown  []string // the foreign bridges and peers that get a copy
 }
@@ -172,6 +173,9 @@ func (t *tracer) record(hop *Hop, decision state.Decision) {
 		exit := Exit{Port: egress.Port, Member: egress.Member, Mirror: egress.Mirror, Reason: egress.Reason}
 		if peer, ok := t.Peer(end); ok {
 			exit.To = words.Place(t.PortOf(peer))
+			if exit.Reason == "" && t.SendsWrongVNI(end, peer) {
+				exit.Reason = drop.UnknownTunnel
+			}
 		}
 		exit.Tags = egress.Tags
 		if egress.Tagged && egress.Tags == "" { // from a port that refuses the frame, or from the first release
@@ -231,6 +235,9 @@ func (t *tracer) leave(end state.Endpoint, hop, index int) {
 	if isHost && exit.Tags != frame.CustomerTag(host.VLAN) && (t.Port(end).Host != nil || host.VLAN != 0) {
 		t.wrongTag = &wrongTag{host, exit.Tags}
 		return
+	}
+	if t.Delivered && t.to.at.Switch != "" {
+		return // the path is that of the first copy
 	}
 	t.Delivered = true
 	for ; hop >= 0; hop, index = t.Hops[hop].parent, t.Hops[hop].parentExit {

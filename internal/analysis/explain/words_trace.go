@@ -135,9 +135,13 @@ func (t *tracer) summary() string {
 		sentence += fmt.Sprintf(" It leaves the fabric for %s, where the trace cannot follow.", words.List(slices.Compact(t.unknown)))
 	}
 	if t.Loops {
-		sentence += " It also goes round a loop for ever: see \"fabricctl check\"."
+		sentence += describeLoop("It")
 	}
 	return sentence
+}
+
+func describeLoop(subject string) string {
+	return " " + subject + ` also goes round a loop for ever: see "fabricctl check".`
 }
 
 // describeDrop says why a port does not pass the frame, in either direction.
@@ -165,6 +169,9 @@ func (t *tracer) describeDrop(end state.Endpoint, vlan frame.VLAN, reason drop.R
 	case drop.NotForwarding:
 		if tree := t.Switch(end.Switch).TreeOf(vlan); tree != nil && tree.Port(end.Port) != nil {
 			port := tree.Port(end.Port)
+			if port.Inconsistent != "" {
+				return fmt.Sprintf("%s is blocked as inconsistent (%s)", end, port.Inconsistent)
+			}
 			return fmt.Sprintf("%s is %s and %s", end, port.Role, port.State.In(t.Switch(end.Switch).Mode, port.Role))
 		}
 		return fmt.Sprintf("%s is not forwarding", end)
@@ -175,6 +182,8 @@ func (t *tracer) describeDrop(end state.Endpoint, vlan frame.VLAN, reason drop.R
 			return fmt.Sprintf("%s is suspended from %s, as %s", end, port.Member.Bundle, port.Member.Suspended.Explain())
 		}
 		return fmt.Sprintf("%s is down", end)
+	case drop.UnknownTunnel:
+		return fmt.Sprintf("%s sends a VNI that its far end does not take", end)
 	case drop.Cut:
 		return fmt.Sprintf("the cable is cut at %s", end)
 	case drop.Impaired:
@@ -182,7 +191,7 @@ func (t *tracer) describeDrop(end state.Endpoint, vlan frame.VLAN, reason drop.R
 	case drop.SamePort:
 		return fmt.Sprintf("the destination is behind %s, by which the frame came", end)
 	case drop.NoEgress:
-		return "no other port may take it"
+		return fmt.Sprintf("no other port of %s may take it", end.Switch)
 	case drop.StormControl:
 		return fmt.Sprintf("storm control on %s has used up its allowance", end)
 	case drop.AddressLimit:

@@ -154,7 +154,16 @@ func (s *Survey) linkCarries(c Cable) bool {
 			return false
 		}
 	}
-	return true
+	return !s.SendsWrongVNI(c.A, c.B) && !s.SendsWrongVNI(c.B, c.A)
+}
+
+// SendsWrongVNI reports whether a tunnel is addressed to the switch of another, with a VNI that this one does not take.
+func (s *Survey) SendsWrongVNI(from, to state.Endpoint) bool {
+	sender, receiver := s.Port(from), s.Port(to)
+	if sender == nil || receiver == nil || sender.Tunnel == nil || receiver.Tunnel == nil {
+		return false
+	}
+	return SentVNI(sender.Tunnel) != receiver.Tunnel.VNI && s.Addressed(from, to)
 }
 
 func isCut(port *state.Port) bool {

@@ -65,7 +65,7 @@ func (s *Survey) WhyDown(cable Cable) string {
 
 // whyPortDown ranks a cause above what merely follows from one. A working port has rank zero.
 func (s *Survey) whyPortDown(end state.Endpoint, port *state.Port) (reason string, rank int) {
-	switch {
+	switch peer, _ := s.Peer(end); {
 	case port.DownReason == state.DownDisabled:
 		return fmt.Sprintf("%s is disabled in its config", end), 3
 	case port.DownReason == state.DownUnplugged:
@@ -74,6 +74,8 @@ func (s *Survey) whyPortDown(end state.Endpoint, port *state.Port) (reason strin
 		return fmt.Sprintf("BPDU guard has shut %s", end), 3
 	case port.Cable == link.Cut, port.Cable == link.CutIn, port.Cable == link.CutOut:
 		return fmt.Sprintf("the cable is cut at %s", end), 3
+	case s.SendsWrongVNI(end, peer):
+		return fmt.Sprintf("%s sends a VNI that %s does not take", end, peer), 3
 	case port.Impairment.Loss >= 100:
 		return describeImpaired(end, port), 3
 	case s.isDownByImpairment(end):
