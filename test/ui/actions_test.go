@@ -48,6 +48,23 @@ func TestThePageChangesALabAndFollowsItsSuccessor(t *testing.T) {
 	b.see("#health", "healthy")
 }
 
+func TestThePagePingsFromARealHost(t *testing.T) {
+	testenv.Root(t)
+	testenv.Programs(t, "chromium", "unshare", "nsenter", "ip")
+	home := rig.Lab(t, patientTriangle(t), "--hosts", "netns")
+	home.Run("ping", "h2", "h3", "-c", "1", "-W", "1m")
+	b := open(t, home.Command("ui"))
+	b.fill("#from", "h1")
+	b.fill("#to", "h3")
+	b.click("#ping")
+	b.see("#notice", "h1 to h3: 3 sent, 3 received")
+
+	// Only the kernel of h3 knows of this, so the ping is a real one.
+	home.Run("lab", "exec", "h3", "--", "ip", "address", "flush", "dev", "eth0")
+	b.click("#ping")
+	b.see("#notice", "h1 to h3: 3 sent, 0 received")
+}
+
 const campus = `name: campus
 topology:
   defaults:

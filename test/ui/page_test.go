@@ -147,15 +147,22 @@ func TestANeighboursWordsStayText(t *testing.T) {
 }
 
 func TestLargerLabsAreLegible(t *testing.T) {
+	testenv.Programs(t, "chromium")
 	generated := rig.NewHome(t).Run("lab", "generate", "random", "50", "--hosts", "6")
-	labs := map[string]string{rig.WriteFile(t, "fifty.yaml", generated): "s1"}
+	leafSpine := rig.NewHome(t).Run("lab", "generate", "leaf-spine", "4", "46", "--hosts", "6")
+	labs := map[string]string{rig.WriteFile(t, "fifty.yaml", generated): "s1", rig.WriteFile(t, "leaf-spine.yaml", leafSpine): "leaf7"}
 	if *screenshots != "" {
 		labs["shared-lans"], labs["seven"] = "b4", "s2"
 		labs[rig.WriteFile(t, "ring.yaml", rig.NewHome(t).Run("lab", "generate", "ring", "12", "--hosts", "4"))] = "s1"
 	}
 	for lab, name := range labs {
 		t.Run(strings.TrimSuffix(filepath.Base(lab), ".yaml"), func(t *testing.T) {
-			_, b := openLab(t, lab)
+			home, ui := rig.NewHome(t), []string{"ui", "--sim", lab}
+			if strings.HasSuffix(lab, "fifty.yaml") { // one large lab of real switches is enough
+				home.Run("lab", "up", lab)
+				ui = ui[:1]
+			}
+			b := open(t, home.Command(ui...))
 			b.click(node(name))
 			b.see("#panel", "Why", "FDB")
 			const smallest = `s => Math.min(...[...document.querySelectorAll(s)].map(e => parseFloat(getComputedStyle(e).fontSize) * e.getScreenCTM().a))`
