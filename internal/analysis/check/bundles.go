@@ -84,6 +84,8 @@ func (c *checker) isMiscabled(member state.Endpoint, reason lacp.Reason) bool {
 	switch {
 	case reason == "", reason == lacp.MinLinks, reason == lacp.Negotiating:
 		return false
+	case c.blamed(member, Impaired) || c.blamed(peer, Impaired):
+		return false
 	case reason == lacp.OutOfSync && far != nil:
 		return false // the far end knows why
 	}

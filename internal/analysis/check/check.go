@@ -111,8 +111,8 @@ func RunWith(s *survey.Survey, configs map[string]config.Switch, absent []Absenc
 		c.add(a.finding())
 	}
 	for _, check := range []func(){
-		c.duplicateAddresses, c.duplicateHostMACs, c.loneBFD, c.wrongVNIs, c.wrongRemotes, c.bundles,
-		c.loneQinQPorts, c.loops, c.impairments, c.oneWayLinks, c.guards, c.downLinks, c.downMembers,
+		c.duplicateAddresses, c.duplicateHostMACs, c.loneBFD, c.wrongVNIs, c.wrongRemotes, c.impairments, c.bundles,
+		c.loneQinQPorts, c.loops, c.oneWayLinks, c.guards, c.downLinks, c.downMembers,
 		c.nativeVLANs, c.tags, c.serviceTrunks, c.mtus, c.smallMTUs, c.fragmentation, c.regions,
 		c.hostPorts, c.splitSubnets, c.masks, c.splitVLANs, c.filters, c.addressLimits, c.stormLimits, c.mirrors,
 		c.diameters, c.splitRoots, c.wrongTrees, c.flaps, c.singlePoints, c.standbyWays,

@@ -69,7 +69,7 @@ func (t *tracer) ping(ctx context.Context, switches Switches) (Path, error) {
 		if leg.step == EchoRequest {
 			request = one.Path
 		}
-		if one.Loops && looping == "" {
+		if one.Loops && looping == "" && stop == nil { // a frame after the stop is never sent
 			looping = leg.step
 		}
 		if !one.Delivered && stop == nil {
@@ -89,7 +89,7 @@ func (t *tracer) ping(ctx context.Context, switches Switches) (Path, error) {
 	if looping != "" && (!request.Loops || request.Summary == summary) {
 		request.Summary += describeLoop("The " + stepNames[looping])
 	}
-	request.Loops = looping != ""
+	request.Loops = request.Loops || looping != ""
 	return request, nil
 }
 
