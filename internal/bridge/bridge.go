@@ -96,6 +96,7 @@ func (b *Bridge) Step(now time.Time) (next time.Time) {
 	if b.stopping {
 		return time.Time{}
 	}
+	b.noteBacklog(now)
 	b.takeInputs(now)
 	b.discountStall(now)
 	for {
@@ -114,6 +115,9 @@ func (b *Bridge) Step(now time.Time) (next time.Time) {
 		next = earliest(next, b.runLLDP(l, now))
 		if l.bfd != nil {
 			next = earliest(next, l.bfd.Deadline())
+		}
+		if l.isDraining(now) {
+			next = earliest(next, l.drainUntil)
 		}
 		if l.isMember() {
 			next = earliest(next, l.port.bundle.Deadline())

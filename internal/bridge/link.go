@@ -31,6 +31,7 @@ type portLink struct {
 	bypass        BFDBypass // nil unless the link is one
 	bfdSteady     bool      // what the inbox has been told
 	held          []input   // see holdOrDrop
+	drainUntil    time.Time // see noteBacklog
 	lldp          lldp.Agent
 	lldpDue       time.Time  // its deadline, or zero after an input
 	facesTwin     bool       // see isTwin

@@ -14,6 +14,9 @@ import (
 // stallThreshold is how late a step can be through the coarseness of timers alone.
 const stallThreshold = 5 * time.Millisecond
 
+// drainTime is ample for the readers to empty full queues.
+const drainTime = 200 * time.Millisecond
+
 // linkLocalSource is BFD's inner source where the tunnel has no address of its own to give.
 var linkLocalSource = netip.MustParseAddr("169.254.1.1")
 
@@ -67,10 +70,36 @@ func (l *portLink) holdOrDrop(in *input) {
 	}
 }
 
+// noteBacklog keeps a link that a stall takes down from coming back while frames from before are still
+// queued. Their copies may have gone another way by now (802.1Q 6.5.4 and 6.5.6).
+func (b *Bridge) noteBacklog(now time.Time) {
+	late := b.lateness(now)
+	if late == 0 {
+		return
+	}
+	for _, l := range b.links {
+		if l.bfd != nil && l.bfd.State() == bfd.Up && late >= leaseFor(l.config.BFD) {
+			l.drainUntil = now.Add(min(late, drainTime))
+		}
+	}
+}
+
+func (l *portLink) isDraining(now time.Time) bool {
+	return l.bfd != nil && now.Before(l.drainUntil) && l.bfd.State() != bfd.Up
+}
+
+// lateness returns for how long the bridge has not run though it was due, or zero.
+func (b *Bridge) lateness(now time.Time) time.Duration {
+	if late := now.Sub(b.deadline); !b.deadline.IsZero() && late >= stallThreshold {
+		return late
+	}
+	return 0
+}
+
 // discountStall keeps the time in which the bridge did not run from counting against its peers.
 func (b *Bridge) discountStall(now time.Time) {
-	late := now.Sub(b.deadline)
-	if b.deadline.IsZero() || late < stallThreshold {
+	late := b.lateness(now)
+	if late == 0 {
 		return
 	}
 	for _, l := range b.links {
@@ -85,7 +114,7 @@ func (b *Bridge) runBFD(l *portLink, now time.Time) {
 		return
 	}
 	before := l.bfd.Status()
-	l.bfd.SetEnabled(l.heldDown() == "")
+	l.bfd.SetEnabled(l.heldDown() == "" && !l.isDraining(now))
 	l.advanceBFD(now)
 	b.noteBFD(l, before)
 	if len(l.held) > 0 && l.bfd.State() != bfd.Init {

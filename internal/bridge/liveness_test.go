@@ -141,6 +141,22 @@ func TestStallOfTheWholeMachineTakesNoLinkDown(t *testing.T) {
 	}
 }
 
+func TestLinkThatAStallTookDownWaitsForTheQueuesToEmpty(t *testing.T) {
+	n, s1, s2 := pair(t, 1)
+	s1.stalled = true
+	n.run(3 * time.Second)
+	s1.stalled = false
+	s1.step()
+	n.run(drainTime - time.Millisecond)
+	if s1.links[0].up() || s2.links[0].up() {
+		t.Error("the link is up while old frames may be queued")
+	}
+	n.run(10 * time.Millisecond)
+	if !s1.links[0].up() || !s2.links[0].up() {
+		t.Error("the link is still down")
+	}
+}
+
 func TestIdleSwitchWakesOnceAnIntervalForAllPorts(t *testing.T) {
 	n, vnis := newNetwork(t), []int{1, 2, 3, 4, 5, 6, 7, 8}
 	s1 := n.start(switchYAML(1, vnis...))
