@@ -30,11 +30,15 @@ func (x *treePort) mirrorCIST() bool {
 }
 
 // joinRegion notes that the neighbour has turned out to be of this region. The MSTI counted as cut
-// on the port only because it led out.
+// on the port only because it led out. The bridge may have given agreements on that ground, while the
+// neighbour was taking up its earlier offers, so now the port is cut in earnest.
 func (x *treePort) joinRegion() {
-	if x.mirrored && !x.outside() {
-		x.mirrored = false
-		x.synced = false
+	if !x.mirrored || x.outside() {
+		return
+	}
+	x.mirrored, x.synced = false, false
+	if x.role == RoleDesignated && x.learn && x.port.expectsAnswers() {
+		x.discard()
 	}
 }
 

@@ -167,3 +167,20 @@ func TestWaysOutThatKeepCrossingCloseNoLoop(t *testing.T) {
 		0.1s mute inner A
 		1.5s plug inner`)
 }
+
+func TestNeighborThatJoinsTheRegionClosesNoLoop(t *testing.T) {
+	wantNoLoop(t, `
+		bridge A mstp/east 8 6
+		bridge B mstp/east 7 8
+		bridge C mstp/east 8 8
+		bridge D mstp/west 8 8
+		link ab A B
+		link bc B C
+		link slow C D delay=50ms
+		link bd B D
+		10s cost ab 2              # C offers a path to A, the root of VLAN 10, on slow
+		10.01s mute slow C
+		10.01s pull ab
+		10.02s set D mstp/east 8   # D passes that path on to B, and C agrees while it takes slow for a boundary
+		11s plug slow`)
+}
