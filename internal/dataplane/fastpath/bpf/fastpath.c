@@ -116,13 +116,15 @@ static __always_inline int to_interface(struct __sk_buff *skb, const struct tran
 static __always_inline int to_tunnel(struct __sk_buff *skb, const struct transit *t)
 {
 	count(t);
-	// Loopback would leave the packet marked as another host's.
-	if (write_datagram(skb, t) || bpf_skb_change_type(skb, PACKET_HOST))
+	if (write_datagram(skb, t))
 		return TC_ACT_SHOT;
 	struct next_hop hop = t->verdict.next_hop;
-	if (!hop.family)
-		return bpf_redirect_neigh(t->verdict.device, NULL, 0, 0);
-	return bpf_redirect_neigh(t->verdict.device, (struct bpf_redir_neigh *)&hop, sizeof(hop), 0);
+	if (hop.family)
+		return bpf_redirect_neigh(t->verdict.device, (struct bpf_redir_neigh *)&hop, sizeof(hop), 0);
+	// Loopback would leave the packet marked as another host's.
+	if (bpf_skb_change_type(skb, PACKET_HOST))
+		return TC_ACT_SHOT;
+	return bpf_redirect_neigh(t->verdict.device, NULL, 0, 0);
 }
 
 static __always_inline int from_interface(struct __sk_buff *skb, const struct transit *t)

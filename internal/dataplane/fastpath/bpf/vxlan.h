@@ -86,12 +86,11 @@ static __always_inline bool read_datagram(struct __sk_buff *skb, struct datagram
 static __always_inline long write_link_header(struct __sk_buff *skb, const __u8 *addresses, __be16 type)
 {
 	struct ethhdr header = {.h_proto = type};
-	if (addresses)
-		__builtin_memcpy(&header, addresses, 2 * ETH_ALEN);
+	__builtin_memcpy(&header, addresses, 2 * ETH_ALEN);
 	return bpf_skb_store_bytes(skb, 0, &header, sizeof(header), 0);
 }
 
-// write_datagram fills the room before the frame's payload. The kernel adds the link's addresses.
+// write_datagram fills the room before the frame's payload. The kernel replaces the link's header.
 static __always_inline long write_datagram(struct __sk_buff *skb, const struct transit *t)
 {
 	const struct verdict *v = &t->verdict;
@@ -128,8 +127,7 @@ static __always_inline long write_datagram(struct __sk_buff *skb, const struct t
 		h.v6.hop_limit = HOP_LIMIT;
 		__builtin_memcpy(&h.v6.saddr, v->ends.local, sizeof(h.v6.saddr));
 		__builtin_memcpy(&h.v6.daddr, v->ends.remote, sizeof(h.v6.daddr));
-		return write_link_header(skb, NULL, bpf_htons(ETH_P_IPV6)) ?:
-			bpf_skb_store_bytes(skb, ETH_HLEN, &h.v6, sizeof(h.v6) + sizeof(h.vxlan) + header_len, BPF_F_RECOMPUTE_CSUM);
+		return bpf_skb_store_bytes(skb, ETH_HLEN, &h.v6, sizeof(h.v6) + sizeof(h.vxlan) + header_len, BPF_F_RECOMPUTE_CSUM);
 	}
 	h.v4.version = 4;
 	h.v4.ihl = 5;
@@ -141,8 +139,7 @@ static __always_inline long write_datagram(struct __sk_buff *skb, const struct t
 	h.v4.saddr = v->ends.local[0];
 	h.v4.daddr = v->ends.remote[0];
 	h.v4.check = ipv4_checksum(&h.v4);
-	return write_link_header(skb, NULL, bpf_htons(ETH_P_IP)) ?:
-		bpf_skb_store_bytes(skb, ETH_HLEN, &h.v4, sizeof(h.v4) + sizeof(h.vxlan) + header_len, BPF_F_RECOMPUTE_CSUM);
+	return bpf_skb_store_bytes(skb, ETH_HLEN, &h.v4, sizeof(h.v4) + sizeof(h.vxlan) + header_len, BPF_F_RECOMPUTE_CSUM);
 }
 
 // set_protocol changes what the kernel takes an untagged packet for. No helper does that, but the
