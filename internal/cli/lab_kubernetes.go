@@ -122,7 +122,7 @@ func (a *app) takeDown(ctx context.Context, home lab.Home, name string) (lab.Rem
 		return lab.Removal{}, err
 	}
 	a.notef("Removing %s from %s.", l.Name, l.Cluster)
-	return lab.Removal{Existed: true}, l.Down(ctx)
+	return lab.Removal{Existed: true}, l.Down(ctx, a.progress())
 }
 
 // viewOfClusterLab shows a lab as the commands have left it. It does not ask the cluster.

@@ -30,6 +30,7 @@ func (c Cluster) String() string {
 
 // findCluster takes from the kubeconfig what the user has left out.
 func findCluster(ctx context.Context, contextName, namespace string) (Cluster, error) {
+	const pickContext = `set $KUBECONFIG, or pick a context that "kubectl config get-contexts" lists`
 	files := filepath.SplitList(os.Getenv("KUBECONFIG"))
 	for i, file := range files {
 		if absolute, err := filepath.Abs(file); err == nil && file != "" {
@@ -41,7 +42,7 @@ func findCluster(ctx context.Context, contextName, namespace string) (Cluster, e
 	if errors.Is(err, errNoKubectl) {
 		return Cluster{}, err
 	} else if err != nil {
-		return Cluster{}, fmt.Errorf("%w; set $KUBECONFIG, or pick a context with --context", err)
+		return Cluster{}, fmt.Errorf("%w; %s", err, pickContext)
 	}
 	var view struct {
 		Contexts []struct {
@@ -50,7 +51,7 @@ func findCluster(ctx context.Context, contextName, namespace string) (Cluster, e
 		}
 	}
 	if err := json.Unmarshal([]byte(out), &view); err != nil || len(view.Contexts) == 0 {
-		return Cluster{}, errors.New("kubectl knows no cluster; set $KUBECONFIG, or pick a context with --context")
+		return Cluster{}, errors.New("kubectl knows no cluster; " + pickContext)
 	}
 	c.Context = view.Contexts[0].Name
 	c.Namespace = cmp.Or(namespace, view.Contexts[0].Context.Namespace, "default")
@@ -81,6 +82,12 @@ func (c Cluster) run(ctx context.Context, input []byte, args ...string) (string,
 func (c Cluster) names(ctx context.Context, input []byte, args ...string) ([]string, error) {
 	out, err := c.run(ctx, input, append(args, "--output=name")...)
 	return strings.Fields(out), err
+}
+
+// delete does not wait until the objects are gone. kubectl would ask after each in turn, five a second.
+func (c Cluster) delete(ctx context.Context, what ...string) error {
+	_, err := c.run(ctx, nil, append([]string{"delete", "--ignore-not-found", "--wait=false"}, what...)...)
+	return err
 }
 
 // kubectlError keeps kubectl's last line. It repeats itself for each object and each attempt.

@@ -140,7 +140,7 @@ func (l *Lab) Switch(name string) (*Node, error) {
 func (l *Lab) Inventory() fabric.Inventory {
 	dir := render.TLSDir(l.Dir)
 	inventory := fabric.Inventory{Name: l.Name}
-	inventory.TLS.CA, _ = pki.Paths(dir, "ca")
+	inventory.TLS.CA, _ = pki.Paths(dir, pki.CAName)
 	inventory.TLS.Cert, inventory.TLS.Key = pki.Paths(dir, string(config.RoleAdmin))
 	for _, node := range l.Switches() {
 		inventory.Switches = append(inventory.Switches, fabric.Member{Name: node.Name, Address: node.Address})

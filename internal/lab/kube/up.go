@@ -94,10 +94,13 @@ func (l *Lab) Up(ctx context.Context, spec *topology.Lab, options Options) (Outc
 	for _, warning := range result.Warnings {
 		options.Warn(warning)
 	}
-	before := namesOf(l.Nodes)
+	for _, node := range l.Nodes {
+		if !slices.ContainsFunc(result.Pods, func(pod render.Pod) bool { return pod.Node == node.Name }) {
+			outcome.Removed = append(outcome.Removed, node.Name)
+		}
+	}
 	l.Source = options.Source
 	l.Nodes = nodesOf(result.Pods)
-	outcome.Removed = without(before, namesOf(l.Nodes))
 	// The record comes first, so that "lab down" finds whatever an interrupted run has made.
 	if err := l.write(); err != nil {
 		return Outcome{}, err
@@ -152,14 +155,6 @@ func nodesOf(pods []render.Pod) []*Node {
 		nodes = append(nodes, &Node{Name: pod.Node, Workload: pod.Workload, Kind: pod.Config.Kind, Address: pod.Address})
 	}
 	return nodes
-}
-
-func namesOf(nodes []*Node) []string {
-	var names []string
-	for _, node := range nodes {
-		names = append(names, node.Name)
-	}
-	return names
 }
 
 func (l *Lab) bringUp(ctx context.Context, spec *topology.Lab, result render.Result, options Options, outcome *Outcome) error {
@@ -219,7 +214,9 @@ func (l *Lab) startPods(ctx context.Context, manifest []byte, progress func(stri
 
 // apply also removes the objects that the lab no longer has.
 func (l *Lab) apply(ctx context.Context, manifest []byte) error {
-	applied, err := l.Cluster.names(ctx, manifest, "apply", "--filename=-", "--server-side", "--force-conflicts", "--field-manager=fabricctl")
+	// The server checks the objects anyway, and kubectl's validation would take most of the time.
+	applied, err := l.Cluster.names(ctx, manifest,
+		"apply", "--filename=-", "--server-side", "--validate=false", "--force-conflicts", "--field-manager=fabricctl")
 	if err != nil {
 		return err
 	}
@@ -228,9 +225,9 @@ func (l *Lab) apply(ctx context.Context, manifest []byte) error {
 		return err
 	}
 	if obsolete := without(own, applied); len(obsolete) > 0 {
-		_, err = l.Cluster.run(ctx, nil, append([]string{"delete", "--ignore-not-found"}, obsolete...)...)
+		return l.Cluster.delete(ctx, obsolete...)
 	}
-	return err
+	return nil
 }
 
 // reconfigure returns once every switch runs its config.
@@ -301,19 +298,4 @@ func (l *Lab) settle(ctx context.Context, f *fabric.Fabric, spec *topology.Lab, 
 		wait.Ports = append(wait.Ports, host.Port)
 	}
 	return f.Settle(ctx, wait)
-}
-
-func removalCommand(name string) string {
-	return fmt.Sprintf("kubectl delete %s,%s -l '%s'", appliedKinds, derivedKinds, render.Selector(name))
-}
-
-// Down removes all that the lab has in the cluster, and then its folder.
-func (l *Lab) Down(ctx context.Context) error {
-	// The workloads go first, or they would make their pods anew.
-	for _, kinds := range []string{appliedKinds, derivedKinds} {
-		if _, err := l.Cluster.run(ctx, nil, "delete", kinds, l.selector()); err != nil {
-			return fmt.Errorf("lab %s in %s: %w\nif that cluster is gone for good, remove %s", l.Name, l.Cluster, err, l.Dir)
-		}
-	}
-	return os.RemoveAll(l.Dir)
 }
