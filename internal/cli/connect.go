@@ -30,10 +30,10 @@ type connection struct {
 	fail                   []string
 
 	opened    *fabric.Fabric
-	simulated *sim.Fabric // set if the switches are simulated
-	local     *lab.Lab    // set if the switches are those of a local lab
-	onCluster *kube.Lab   // set, with relay, if they are those of a lab on Kubernetes
-	relay     *kube.Dialer
+	simulated *sim.Fabric  // set if the switches are simulated
+	local     *lab.Lab     // set if the switches are those of a local lab
+	onCluster *kube.Lab    // set if they are those of a lab that "lab up" has started on Kubernetes
+	relay     *kube.Dialer // set for such a lab, and for a rendered one
 }
 
 func (a *app) addConnectionFlags(root *cobra.Command) {
@@ -111,8 +111,7 @@ func (a *app) inventory() (fabric.Inventory, error) {
 	case len(a.targets) > 0:
 		return a.targetInventory()
 	case path != "":
-		a.local = lab.OfInventory(path)
-		return fabric.LoadInventory(path)
+		return a.inventoryAt(path)
 	}
 	if onCluster, err := a.clusterLab(""); err != nil {
 		return fabric.Inventory{}, err
@@ -127,6 +126,16 @@ func (a *app) inventory() (fabric.Inventory, error) {
 	}
 	a.local = local
 	return local.Inventory(config.RoleAdmin), nil
+}
+
+func (a *app) inventoryAt(path string) (fabric.Inventory, error) {
+	inventory, err := fabric.LoadInventory(path)
+	if err != nil {
+		return fabric.Inventory{}, err
+	}
+	a.local = lab.OfInventory(path)
+	a.relay, err = kube.DialerOfInventory(a.interrupted, path, inventory.Name)
+	return inventory, err
 }
 
 func (a *app) targetInventory() (fabric.Inventory, error) {

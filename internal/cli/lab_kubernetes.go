@@ -35,10 +35,7 @@ func (p *placement) addFlags(cmd *cobra.Command) {
 		"Kubernetes: use this namespace, which must exist (default: that of the context)")
 	flags.Var(parsedFlag(&p.choices.Image, "IMAGE", topology.ImageValue.Parse), "image",
 		"Kubernetes: run the switches from this image (default: as the lab has it, or "+render.DefaultImage+")")
-	flags.Var(parsedFlag(&p.choices.Storage, "SIZE", render.StorageValue.Parse), "storage",
-		"Kubernetes: keep each switch's saved state in a volume claim of this size")
-	flags.Var(parsedFlag(&p.choices.StorageClass, "NAME", render.StorageClassValue.Parse), "storage-class",
-		"Kubernetes: take the claims from this storage class")
+	addStorageFlags(cmd, &p.choices.Storage, &p.choices.StorageClass)
 	p.choices.Monitoring = flags.Bool("monitoring", false, "Kubernetes: add Prometheus and Grafana")
 }
 
@@ -62,13 +59,10 @@ func (p *placement) resolve(cmd *cobra.Command, home lab.Home, name string) erro
 	if p.on == platformKubernetes && cmd.Flags().Changed("hosts") {
 		return usagef("--hosts is only for local labs; on Kubernetes, a host with an image in the lab file is a real one")
 	}
-	if p.choices.StorageClass != "" && p.choices.Storage == "" {
-		return usagef("--storage-class needs --storage, such as --storage 64Mi")
-	}
 	if !cmd.Flags().Changed("monitoring") {
 		p.choices.Monitoring = nil
 	}
-	return nil
+	return checkStorageFlags(p.choices.Storage, p.choices.StorageClass)
 }
 
 func (a *app) labUpOnCluster(ctx context.Context, home kube.Home, spec *topology.Lab, options lab.Options, choices kube.Choices) error {

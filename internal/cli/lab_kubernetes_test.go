@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -52,6 +53,28 @@ func TestCommandsOnTheRecordsOfClusterLabs(t *testing.T) {
 		code := Main(t.Context(), strings.Fields(c.line), nil, &out, &out)
 		if code != c.code || !strings.Contains(out.String(), c.want) {
 			t.Errorf("%s: exit %d, want %d and %s in\n%s", c.line, code, c.code, c.want, &out)
+		}
+	}
+}
+
+func TestRenderingSaysHowToReachAndToChangeTheLab(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("PATH", t.TempDir())
+	inventory := filepath.Join(dir, "kubernetes", "inventory.yaml")
+	render := []string{"lab", "render", "triangle", "--format", "kubernetes", "--namespace", "net", "--dir", dir}
+	for _, c := range []struct {
+		args           []string
+		code           int
+		want, unwanted string
+	}{
+		{render, exitSuccess, "fabricctl --inventory " + inventory, "annotate"},
+		{render, exitSuccess, "in (triangle,triangle)' -n net --overwrite", "--inventory"},
+		{[]string{"--inventory", inventory, "show", "stp"}, exitFailure, "needs kubectl", "is down"},
+	} {
+		var notes strings.Builder
+		code := Main(t.Context(), c.args, nil, io.Discard, &notes)
+		if code != c.code || !strings.Contains(notes.String(), c.want) || strings.Contains(notes.String(), c.unwanted) {
+			t.Errorf("%v: exit %d, want %d with %q and without %q in\n%s", c.args, code, c.code, c.want, c.unwanted, &notes)
 		}
 	}
 }

@@ -1,12 +1,15 @@
 package cli
 
 import (
+	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vswitch-fabric/fabric/internal/home"
+	"github.com/vswitch-fabric/fabric/internal/lab/kube"
 	"github.com/vswitch-fabric/fabric/internal/lab/render"
+	"github.com/vswitch-fabric/fabric/internal/text"
 	"github.com/vswitch-fabric/fabric/internal/topology"
 )
 
@@ -48,11 +51,22 @@ Compose mounts each switch's config from that folder, and a running switch follo
 		render.IncludeSecrets, render.OmitSecrets, render.OnlySecrets)
 	flags.BoolVar(&options.Monitoring, "monitoring", false, "Kubernetes: add Prometheus and Grafana")
 	flags.BoolVar(&options.PodMonitor, "pod-monitor", false, "Kubernetes: add a PodMonitor for the Prometheus Operator")
-	flags.Var(parsedFlag(&options.Storage, "SIZE", render.StorageValue.Parse), "storage",
-		"Kubernetes: keep each switch's saved state in a volume claim of this size")
-	flags.Var(parsedFlag(&options.StorageClass, "NAME", render.StorageClassValue.Parse), "storage-class",
-		"Kubernetes: take the claims from this storage class")
+	addStorageFlags(cmd, &options.Storage, &options.StorageClass)
 	return cmd
+}
+
+func addStorageFlags(cmd *cobra.Command, size, class *string) {
+	cmd.Flags().Var(parsedFlag(size, "SIZE", render.StorageValue.Parse), "storage",
+		"Kubernetes: keep each switch's saved state in a volume claim of this size")
+	cmd.Flags().Var(parsedFlag(class, "NAME", render.StorageClassValue.Parse), "storage-class",
+		"Kubernetes: take the claims from this storage class")
+}
+
+func checkStorageFlags(size, class string) error {
+	if class != "" && size == "" {
+		return usagef("--storage-class needs --storage, such as --storage 64Mi")
+	}
+	return nil
 }
 
 func checkRenderFlags(cmd *cobra.Command, target platform, options render.Options) error {
@@ -64,10 +78,7 @@ func checkRenderFlags(cmd *cobra.Command, target platform, options render.Option
 			return usagef("--%s is only for --format kubernetes", name)
 		}
 	}
-	if options.StorageClass != "" && options.Storage == "" {
-		return usagef("--storage-class needs --storage, such as --storage 64Mi")
-	}
-	return nil
+	return checkStorageFlags(options.Storage, options.StorageClass)
 }
 
 func (a *app) render(fileOrExample string, target platform, options render.Options) error {
@@ -93,10 +104,31 @@ func (a *app) render(fileOrExample string, target platform, options render.Optio
 	for _, warning := range result.Warnings {
 		a.warnf("%s", warning)
 	}
-	if options.Storage != "" && options.Secrets != render.OnlySecrets {
-		a.notef("If the lab runs with other storage or none, Kubernetes refuses these objects. Then first run:\n  kubectl delete statefulset -l '%s'",
-			render.Selector(lab.Name))
+	if target == platformKubernetes {
+		a.adviseOnRendering(lab.Name, options)
+		if err := kube.WriteInventory(lab.Name, result.Pods, options); err != nil {
+			return err
+		}
 	}
 	_, err = a.stdout.Write(result.YAML)
 	return err
+}
+
+// adviseOnRendering names the steps that "lab up" would take by itself. It must run before the inventory
+// is written, as that tells whether the lab has been rendered before.
+func (a *app) adviseOnRendering(name string, options render.Options) {
+	objects := "-l " + text.ShellWord(render.Selector(name))
+	if options.Namespace != "" {
+		objects += " -n " + options.Namespace
+	}
+	inventory := kube.RenderedInventory(options.Dir)
+	if _, err := os.Stat(inventory); err != nil {
+		a.notef("Once the objects are applied, reach the lab from here with:\n  fabricctl --inventory %s check --wait", text.ShellWord(inventory))
+	} else if options.Secrets != render.OnlySecrets {
+		a.notef("Pods that run already can take 90 s to get these files. To spare the wait, apply the objects and then run:\n"+
+			`  kubectl annotate pod %s --overwrite applied="$(date +%%s)"`, objects)
+	}
+	if options.Storage != "" && options.Secrets != render.OnlySecrets {
+		a.notef("If the lab runs with other storage or none, Kubernetes refuses these objects. Then first run:\n  kubectl delete statefulset %s", objects)
+	}
 }
