@@ -1,8 +1,10 @@
 package cluster
 
 import (
+	"encoding/base64"
 	"fmt"
-	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -38,21 +40,8 @@ func TestTriangleFromTheWorkstation(t *testing.T) {
 	s.wantText(out, "changed s3: stp.priority", "changed s2: ", "The root is s3")
 	s.wantText(s.kubectl("exec", "triangle-s3-0", "--", "fabricctl", "container", "backup"), "by hand")
 
-	ui := rig.Start(t, s.Command("ui"))
-	ui.WaitFor("Open that address")
-	page, err := http.Get(strings.Fields(ui.Output())[0])
-	if err != nil {
-		t.Fatal(err)
-	}
-	page.Body.Close()
-	if code := ui.Stop(); code != 0 || page.StatusCode != http.StatusOK {
-		t.Errorf("ui gave %s and ended with %d", page.Status, code)
-	}
-
-	s.Run("lab", "down")
-	if left := s.objects(); left != "" {
-		t.Errorf("lab down has left:\n%s", left)
-	}
+	s.wantPage()
+	s.down()
 }
 
 func TestNodesStopCrashAndStart(t *testing.T) {
@@ -77,10 +66,7 @@ func TestNodesStopCrashAndStart(t *testing.T) {
 	events.WaitFor("s2")
 	s.wantText(s.Run("-o", "json", "show", "ports", "s1"), `"saved"`)
 	s.wantRefusal(s.upCommand("triangle", "--storage", "1Gi"), "fabricctl lab down triangle")
-	s.Run("lab", "down")
-	if left := s.objects(); left != "" {
-		t.Errorf("lab down has left:\n%s", left)
-	}
+	s.down()
 }
 
 func TestALabTouchesOnlyItsOwnObjects(t *testing.T) {
@@ -134,32 +120,66 @@ topology:
 	})
 }
 
-// The commands are those of docs/kubernetes.md.
-func TestARenderedLabIsPrunedAndRemoved(t *testing.T) {
+func TestEncryptedLinksKeepTheirKeysInSecrets(t *testing.T) {
 	s := newSite(t, "restricted")
-	apply := func(nodes string, renderFlags []string, applyFlags ...string) {
-		file := s.WriteFile("lab.yaml", "{name: my_lab, topology: {nodes: {"+nodes+"}}}")
-		manifest := s.Run(append([]string{"lab", "render", file, "--format", "kubernetes", "--image", *image}, renderFlags...)...)
-		s.kubectl(append([]string{"apply", "-f", s.WriteFile("objects.yaml", manifest)}, applyFlags...)...)
-	}
-	const selector = "app.kubernetes.io/instance=my_lab"
-	apply(`s1: , s2: {ports: {up: {tunnel: {remote: "127.0.0.1:14789", vni: 5}}}}`, nil)
-	s.kubectl("rollout", "status", "statefulset,deployment", "-l", selector)
-	prune := []string{"--prune", "-l", selector}
-	for _, kind := range []string{"apps/v1/StatefulSet", "apps/v1/Deployment", "core/v1/Service", "core/v1/ConfigMap", "networking.k8s.io/v1/NetworkPolicy"} {
-		prune = append(prune, "--prune-allowlist="+kind)
-	}
-	apply("s1: ", []string{"--secrets", "omit"}, prune...)
-	if left := s.kubectl("get", "statefulset,service,configmap,networkpolicy", "-o", "name"); strings.Contains(left, "-s2") {
-		t.Errorf("s2 has left objects:\n%s", left)
-	}
-	s.wantText(s.kubectl("get", "secret"), "-s1", "-console")
-
-	s.kubectl("delete", "statefulset,deployment,service,configmap,secret,networkpolicy", "-l", selector)
-	testenv.Eventually(t, func() error {
-		if left := s.objects(); left != "" {
-			return fmt.Errorf("left:\n%s", left)
+	file, _ := examples.Read("triangle")
+	encrypted := s.WriteFile("lab.yaml", strings.Replace(string(file), "topology:\n", "topology:\n  defaults: {encrypt: true}\n", 1))
+	wantEncryptedEnds := func(want int) {
+		t.Helper()
+		if ports := s.Run("-o", "json", "show", "ports"); strings.Count(ports, `"encrypted": true`) != want {
+			t.Errorf("want %d encrypted ports in:\n%s", want, ports)
 		}
-		return nil
-	})
+		s.Run("ping", "h2", "h3")
+	}
+	s.wantText(s.up(encrypted), "The root is s1, and s3:p2 blocks.")
+	wantEncryptedEnds(6)
+
+	keys, _ := filepath.Glob(filepath.Join(s.Dir, "kubernetes", "triangle", "keys", "*"))
+	if len(keys) != 6 {
+		t.Fatalf("the keys are %v", keys)
+	}
+	secrets := s.kubectl("get", "secret", "--output=json")
+	rest := s.kubectl("get", "configmap,statefulset,deployment,pod,service", "--output=json") + s.Run("lab", "logs") + s.Run("lab", "save")
+	for _, path := range keys {
+		key, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		encoded := base64.StdEncoding.EncodeToString(key)
+		if n := strings.Count(secrets, encoded); n != 1 {
+			t.Errorf("%s is in %d Secrets", path, n)
+		}
+		if strings.Contains(rest, encoded) || strings.Contains(rest, strings.TrimSpace(string(key))) {
+			t.Errorf("%s is outside the Secrets", path)
+		}
+	}
+
+	// The new pod has another address, which its peers must accept.
+	s.kubectl("delete", "pod", "triangle-s1-0")
+	s.Run("check", "--wait")
+	s.wantPrompt("from the start of the encrypted root's new container until no fault", s.sinceLastStart())
+	wantEncryptedEnds(6)
+
+	s.up("triangle")
+	wantEncryptedEnds(0)
+	s.up(encrypted)
+	wantEncryptedEnds(6)
+	s.down()
+}
+
+func TestFiftySwitchesSettle(t *testing.T) {
+	s := newSite(t, "restricted")
+	file := s.WriteFile("lab.yaml", s.Run("lab", "generate", "random", "50", "75", "--hosts", "2", "--seed", "1", "--name", "fifty"))
+	begun := time.Now()
+	s.up(file)
+	t.Logf("lab up: %.1f s", time.Since(begun).Seconds())
+	t.Logf("from the last container's start until settled: %.1f s", s.sinceLastStart().Seconds())
+	s.wantText(s.Run("check", "--wait"), "No fault in 50 switches")
+	s.Run("ping", "h1", "h2")
+	if restarts := s.kubectl("get", "pod", "--output=jsonpath={..restartCount}"); strings.Trim(restarts, "0 ") != "" {
+		t.Errorf("containers have restarted: %s", restarts)
+	}
+	begun = time.Now()
+	s.down()
+	t.Logf("lab down: %.1f s", time.Since(begun).Seconds())
 }

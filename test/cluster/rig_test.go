@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"flag"
 	"fmt"
+	"net/http"
 	"os/exec"
 	"strings"
 	"testing"
@@ -62,6 +63,30 @@ func (s *site) up(file string, flags ...string) string {
 		s.t.Fatalf("lab up: %v\n%s", err, out)
 	}
 	return string(out)
+}
+
+// down takes the only lab down, which must leave nothing.
+func (s *site) down() {
+	s.t.Helper()
+	s.Run("lab", "down")
+	if left := s.objects(); left != "" {
+		s.t.Errorf("lab down has left:\n%s", left)
+	}
+}
+
+// wantPage checks that "ui" serves its page, and ends when it is told to.
+func (s *site) wantPage(flags ...string) {
+	s.t.Helper()
+	ui := rig.Start(s.t, s.Command(append(flags, "ui")...))
+	ui.WaitFor("Open that address")
+	page, err := http.Get(strings.Fields(ui.Output())[0])
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	page.Body.Close()
+	if code := ui.Stop(); code != 0 || page.StatusCode != http.StatusOK {
+		s.t.Errorf("ui gave %s and ended with %d", page.Status, code)
+	}
 }
 
 func (s *site) wantText(got string, wants ...string) {
