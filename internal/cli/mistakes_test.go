@@ -16,6 +16,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/analysis/explain"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
 )
 
 var plantedMistakes = flag.Int("planted-mistakes", 300, "how many random labs get one mistake each")
@@ -226,6 +227,11 @@ func (term terminal) wait() {
 	must(term.t, term.fabric.Clock.Sleep(term.t.Context(), 30*time.Second))
 }
 
+// pause lets as much time pass as lies between two commands of a script.
+func (term terminal) pause() {
+	must(term.t, term.fabric.Clock.Sleep(term.t.Context(), 100*time.Millisecond))
+}
+
 func (term terminal) findings() []check.Finding {
 	stdout, _, _ := term.try("check -o json")
 	return decode[[]check.Finding](term.t, stdout)
@@ -243,12 +249,26 @@ func (term terminal) blames(f check.Finding, place string) bool {
 // storms reports whether the ping's ARP request has started a storm: whether a port has taken in more than the
 // few frames that the other commands of a case send.
 func (term terminal) storms() bool {
+	term.pause()
 	for _, port := range term.fabric.Snapshot(term.t.Context()).Survey().EachPort {
 		if port.Counters.In.Broadcast > 100 {
 			return true
 		}
 	}
 	return false
+}
+
+// portStates returns a text that changes whenever a port starts or stops forwarding.
+func (term terminal) portStates() string {
+	var states strings.Builder
+	for _, sw := range term.fabric.Snapshot(term.t.Context()).Switches {
+		for _, tree := range sw.Trees {
+			for _, port := range tree.Ports {
+				fmt.Fprint(&states, port.State == stp.Forwarding, port.ForwardTransitions, " ")
+			}
+		}
+	}
+	return states.String()
 }
 
 // outcome is what came of a mistake.
@@ -309,15 +329,17 @@ func (m mistake) plant(t *testing.T, random *rand.Rand) outcome {
 	}
 	lab.wait()
 
+	before := lab.portStates()
 	path, answered := lab.probe(traffic)
 	t.Log(path.Summary)
 	// Whether a ping gets through a storm is luck. What a trace can tell is that there is one.
 	switch storms := lab.storms(); {
 	case m.untraced:
-	case path.Loops != storms:
-		t.Fatalf("trace sees a loop: %v, and there is a storm: %v", path.Loops, storms)
-	case !storms && path.Works() != answered:
-		t.Fatalf("the ping is answered: %v", answered)
+	case path.Loops == storms && (storms || path.Works() == answered):
+	case lab.portStates() != before:
+		t.Log("the tree has changed since the trace") // as a storm of BPDUs makes it do
+	default:
+		t.Fatalf("trace sees a loop: %v, there is a storm: %v, and the ping is answered: %v", path.Loops, storms, answered)
 	}
 	if answered && !path.Loops {
 		return harmless
@@ -352,6 +374,7 @@ func (term terminal) fixCause(healthy []check.Finding, places []string) {
 			term.t.Logf("%s %q", f.Message, f.Commands)
 			for _, command := range f.Commands {
 				term.run(command)
+				term.pause()
 			}
 		}
 	}

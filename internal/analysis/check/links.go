@@ -79,7 +79,7 @@ func (c *checker) lostOnTheWay(from, to state.Endpoint) lossEvidence {
 		return bfdUnheard
 	}
 	for _, tree := range c.Switch(from.Switch).Trees {
-		if port := tree.Port(from.Port); port != nil && port.Disputed && sender.Up && c.disputeShowsLoss(from, to) {
+		if port := tree.Port(from.Port); port != nil && port.Disputed && sender.Up && c.disputeShowsLoss(from, to, tree.VLANs.First()) {
 			return bpdusIgnored
 		}
 	}
@@ -93,10 +93,11 @@ func (c *checker) lostOnTheWay(from, to state.Endpoint) lossEvidence {
 	return noLoss
 }
 
-// disputeShowsLoss reports whether a dispute can have no other cause than this cable. On a hub it may come from
-// any other cable, and a bridge that is too far from the root ignores BPDUs that do arrive.
-func (c *checker) disputeShowsLoss(from, to state.Endpoint) bool {
-	return c.Device(to.Switch).Kind != survey.DeviceHub && !c.refusesVLANBPDUs(from, to) && farthest(c.solved).node == nil
+// disputeShowsLoss reports whether a dispute can have no other cause than this cable. Behind a hub, or a switch that
+// runs no tree, it may come from any other cable. A bridge that is too far from the root ignores BPDUs that do arrive.
+func (c *checker) disputeShowsLoss(from, to state.Endpoint, vlan frame.VLAN) bool {
+	relays := c.Device(to.Switch).Kind == survey.DeviceHub || c.barriers([]survey.Cable{{A: to}}, vlan) != nil
+	return !relays && !c.refusesVLANBPDUs(from, to) && farthest(c.solved).node == nil
 }
 
 // refusesVLANBPDUs reports whether a mismatch of tags, which has a finding of its own, can cost the far end the BPDUs of a VLAN.

@@ -156,6 +156,15 @@ func (c *checker) opens(end state.Endpoint, vlan frame.VLAN) bool {
 	return m == nil || solve.IsActive(c.solved.Role(m))
 }
 
+// outsideTree reports whether a port is left out of the VLAN's tree, as PVST+ does where it is pruned.
+func (c *checker) outsideTree(end state.Endpoint, vlan frame.VLAN) bool {
+	if c.Device(end.Switch).Kind != survey.DeviceSwitch {
+		return false
+	}
+	tree := c.Switch(end.Switch).TreeOf(vlan)
+	return tree != nil && tree.Port(end.Port) == nil
+}
+
 func (c *checker) lacks(end state.Endpoint, vlan frame.VLAN) bool {
 	return c.Device(end.Switch).Kind == survey.DeviceSwitch && !passesVLAN(c.Port(end), vlan)
 }
@@ -224,7 +233,13 @@ func (c *checker) cutsOf(vlan frame.VLAN, users []state.Endpoint) (cuts []vlanCu
 			continue
 		}
 		cut := vlanCut{from: from, to: user}
-		way := survey.WayThrough(open, from.Switch, user.Switch)
+		// A way that the VLAN's own tree has chosen comes before one that the tree does not know of.
+		way := survey.WayThrough(slices.DeleteFunc(slices.Clone(open), func(cable survey.Cable) bool {
+			return c.outsideTree(cable.A, vlan) || c.outsideTree(cable.B, vlan)
+		}), from.Switch, user.Switch)
+		if way == nil {
+			way = survey.WayThrough(open, from.Switch, user.Switch)
+		}
 		for _, cable := range way {
 			if joined.Join(cable.A.Switch, cable.B.Switch) {
 				cut.lacking = append(cut.lacking, endsWhere(cable, func(end state.Endpoint) bool { return c.lacks(end, vlan) })...)

@@ -135,7 +135,15 @@ func (l loop) finding(s *survey.Survey) Finding {
 		if l.foreseen {
 			return f.fixedBy(fix, commands...)
 		}
-		return f.fixedBy(fix+" Once the loop is broken, forget the addresses that it has taught.", append(commands, clearFDB)...)
+		// A port that has filtered BPDUs forwards until the next one, and the storm would teach the addresses again.
+		var pull, plug []string
+		for _, b := range slices.Concat(l.barriers, l.further) {
+			if down := words.Command("link", "down", b.at.String()); (b.kind == bpduFilter || b.kind == edgeFilter) && !slices.Contains(pull, down) {
+				pull = append(pull, down)
+				plug = append(plug, words.Command("link", "up", b.at.String()))
+			}
+		}
+		return f.fixedBy(fix+" While the loop is broken, forget the addresses that it has taught.", slices.Concat(pull, commands, []string{clearFDB}, plug)...)
 	}
 	if l.barriers != nil {
 		cause, own := describeBarriers(l.barriers)

@@ -34,6 +34,7 @@ func Discover(switches []state.Switch, earlier ...Cable) *Survey {
 		s.ports[end] = port
 	}
 	s.pairTunnels(func(a, b state.Endpoint) bool { return s.Addressed(a, b) && s.Addressed(b, a) })
+	s.pairOneWayTunnels()
 	s.pairByBFD()
 	s.attachHosts()
 	s.attachNeighbors()
@@ -126,6 +127,26 @@ func (s *Survey) pairTunnels(fit func(a, b state.Endpoint) bool) {
 		if other, ok := only(end); ok {
 			if _, mutual := only(other); mutual {
 				s.addCable(end, other)
+			}
+		}
+	}
+}
+
+// pairOneWayTunnels joins two loose tunnels that are addressed to each other, if one takes the VNI that the other sends.
+func (s *Survey) pairOneWayTunnels() {
+	byVNI := map[frame.VNI][]state.Endpoint{}
+	for end, port := range s.eachLink {
+		if port.Tunnel != nil && s.loose(end) {
+			byVNI[port.Tunnel.VNI] = append(byVNI[port.Tunnel.VNI], end)
+		}
+	}
+	for end, port := range s.eachLink {
+		if port.Tunnel == nil {
+			continue
+		}
+		for _, far := range byVNI[SentVNI(port.Tunnel)] {
+			if s.loose(end) && s.loose(far) && s.Addressed(end, far) && s.SendsWrongVNI(far, end) {
+				s.addCable(end, far)
 			}
 		}
 	}
