@@ -391,7 +391,7 @@ func TestOneMistakeIsNamedTracedAndFixed(t *testing.T) {
 			cases := (*plantedMistakes + len(mistakes) - 1) / len(mistakes)
 			for seed := 0; seed < cases || !bites && seed < mostTries && !t.Failed(); seed++ {
 				t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-					result := m.plant(t, rand.New(rand.NewPCG(uint64(seed), uint64(crc32.ChecksumIEEE([]byte(name))))))
+					result := m.plant(t, randomFor(name, seed))
 					counts[result]++
 					bites = bites || result >= looped
 				})
@@ -399,6 +399,29 @@ func TestOneMistakeIsNamedTracedAndFixed(t *testing.T) {
 			t.Logf("%d refused, %d harmless, %d looped, %d stopped", counts[refused], counts[harmless], counts[looped], counts[stopped])
 			if !bites {
 				t.Error("the mistake never harms the ping, so it tests nothing")
+			}
+		})
+	}
+}
+
+func randomFor(mistake string, seed int) *rand.Rand {
+	return rand.New(rand.NewPCG(uint64(seed), uint64(crc32.ChecksumIEEE([]byte(mistake)))))
+}
+
+// These cases are too rare for a short run. Their seeds hold only while healthyLab and sitesOn draw as they do.
+func TestRareMistakes(t *testing.T) {
+	t.Parallel()
+	for name, seed := range map[string]int{
+		"crash":                14, // of a hub, with no BFD
+		"heavy loss":           45, // that opens a loop
+		"remote VNI":           85, // towards a hub, so that the link works one way
+		"both only untagged":   81, // beside a spare that is not in the VLAN's tree
+		"filter on every edge": 88, // whose storm outlasts the filter
+		"VLAN without a tree":  63, // which sends a neighbour its own BPDUs
+	} {
+		t.Run(name, func(t *testing.T) {
+			if mistakes[name].plant(t, randomFor(name, seed)) < looped {
+				t.Error("the case does no harm any more; find another seed")
 			}
 		})
 	}

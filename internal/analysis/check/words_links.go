@@ -73,7 +73,25 @@ func (i impairedPort) finding(s *survey.Survey) Finding {
 	if i.severe {
 		f.Severity = Fault
 	}
-	return f.fixedBy("Clear the impairment once it has served.", words.Command("link", "impair", i.at.String(), "--clear"))
+	commands := []string{words.Command("link", "impair", i.at.String(), "--clear")}
+	if port.Impairment.Loss >= severeLoss && port.Tunnel != nil && mayHaveLooped(port) {
+		return f.fixedBy(fixAfterLoop, whilePulled(i.at, commands)...)
+	}
+	return f.fixedBy("Clear the impairment once it has served.", commands...)
+}
+
+// mayHaveLooped reports whether frames may circle over a link that loses BPDUs, as nothing takes it down. The tree
+// would heal by blocking a port, which announces no topology change, so the addresses that they have taught would stay.
+func mayHaveLooped(port *state.Port) bool {
+	return port != nil && port.BFD == nil && port.Member == nil
+}
+
+const fixAfterLoop = "Pull the link, forget the addresses that a loop over it may have taught, and restore it."
+
+func whilePulled(at state.Endpoint, commands []string) []string {
+	plug := words.Command("link", "up", at.String())
+	commands = slices.DeleteFunc(commands, func(command string) bool { return command == plug })
+	return slices.Concat([]string{words.Command("link", "down", at.String()), clearFDB}, commands, []string{plug})
 }
 
 func (m smallMTUs) finding(s *survey.Survey) Finding {
@@ -123,13 +141,8 @@ func (l oneWayLink) finding(s *survey.Survey) Finding {
 	f := fault(OneWayLink, words.Places(l.from, l.to), "Frames from %s do not reach %s, while the other direction works: %s.",
 		words.Place(l.from), words.Place(l.to), fmt.Sprintf(lossWords[l.evidence], l.from, l.to))
 	if commands := s.Restoring(l.cable); commands != nil {
-		// With no BFD, frames may be circling over the link. The tree would heal by blocking a port, which
-		// announces no topology change, so the addresses that they have taught would stay.
-		if port := s.Port(l.from); port != nil && port.BFD == nil && port.Member == nil {
-			plug := words.Command("link", "up", l.from.String())
-			commands = slices.DeleteFunc(commands, func(command string) bool { return command == plug })
-			pull := []string{words.Command("link", "down", l.from.String()), clearFDB}
-			return f.fixedBy("Pull the link, forget the addresses that a loop over it may have taught, and restore it.", slices.Concat(pull, commands, []string{plug})...)
+		if mayHaveLooped(s.Port(l.from)) {
+			return f.fixedBy(fixAfterLoop, whilePulled(l.from, commands)...)
 		}
 		return f.fixedBy("Restore that direction.", commands...)
 	}

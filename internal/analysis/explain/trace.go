@@ -11,6 +11,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/drop"
 	"github.com/vswitch-fabric/fabric/internal/frame"
 	"github.com/vswitch-fabric/fabric/internal/state"
+	"github.com/vswitch-fabric/fabric/internal/stp"
 )
 
 // MaxHops bounds the dry runs of one trace.
@@ -175,6 +176,8 @@ func (t *tracer) record(hop *Hop, decision state.Decision) {
 			exit.To = words.Place(t.PortOf(peer))
 			if exit.Reason == "" && t.SendsWrongVNI(end, peer) {
 				exit.Reason = drop.UnknownTunnel
+			} else if exit.Reason == "" && t.isSilentBetween(end, peer, hop.VLAN) {
+				exit.Reason = silent
 			}
 		}
 		exit.Tags = egress.Tags
@@ -184,6 +187,25 @@ func (t *tracer) record(hop *Hop, decision state.Decision) {
 		exit.Tag = exit.Tags.Outer()
 		hop.Exits = append(hop.Exits, exit)
 	}
+}
+
+// silent is a reason that no switch gives, as the frame is lost between two of them.
+const silent drop.Reason = "silent"
+
+// isSilentBetween reports whether two tunnels meet only through some third device, which has stopped passing BPDUs.
+// With no BFD they stay up, and LLDP remembers the far end for minutes.
+func (t *tracer) isSilentBetween(a, b state.Endpoint, vlan frame.VLAN) bool {
+	for _, end := range []state.Endpoint{a, b} {
+		port := t.Port(end)
+		if port == nil || port.Tunnel == nil || port.BFD != nil || port.STP.BPDUFilter || t.Switch(end.Switch).TunnelAddress.Addr().IsUnspecified() {
+			return false
+		}
+		tree := t.Switch(end.Switch).TreeOf(vlan)
+		if tree == nil || tree.Port(end.Port) == nil || tree.Port(end.Port).Role != stp.RoleDesignated || !t.Forwards(end, vlan) {
+			return false
+		}
+	}
+	return !t.Addressed(a, b)
 }
 
 // follow takes a copy along the cable of one exit.

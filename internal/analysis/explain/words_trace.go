@@ -184,6 +184,8 @@ func (t *tracer) describeDrop(end state.Endpoint, vlan frame.VLAN, reason drop.R
 		return fmt.Sprintf("%s is down", end)
 	case drop.UnknownTunnel:
 		return fmt.Sprintf("%s sends a VNI that its far end does not take", end)
+	case silent:
+		return fmt.Sprintf("%s sends to %s, which no longer passes BPDUs and seems to be down", end, port.Tunnel.Remote)
 	case drop.Cut:
 		return fmt.Sprintf("the cable is cut at %s", end)
 	case drop.Impaired:
