@@ -150,6 +150,16 @@ func (x *treePort) hardenTopologyChange() {
 	}
 }
 
+// hardenReminder runs when the per-VLAN trees are to announce themselves to a neighbour that may have restarted.
+func (e *Engine) hardenReminder(number PortNumber) {
+	if p := e.bridges[0].port(number); p != nil && e.keeps(RulePromptNews) {
+		p.awaitReminders()
+	}
+}
+
+// hardenTransmissionTime returns when the port may send a BPDU that the hold count allows at the given time.
+func (p *port) hardenTransmissionTime(allowed moment) moment { return max(allowed, p.remindWhile) }
+
 // hardenTransmission runs as a port sends a BPDU.
 func (p *port) hardenTransmission() {
 	p.recordWayOut()

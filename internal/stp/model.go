@@ -85,6 +85,7 @@ type port struct {
 
 	simulation    *simulation // nil until an MST bridge hears a per-VLAN BPDU
 	wayOut        wayOut
+	remindWhile   moment // in VLAN 1: the other trees have yet to tell the neighbour that they exist
 	began         moment // when its machines last started
 	mismatchWhile moment // the ends disagree on the native VLAN
 }

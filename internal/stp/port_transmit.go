@@ -58,7 +58,9 @@ func (p *port) send(bpdu *BPDU, tag frame.VLAN) {
 // nextTransmission returns when the port is to send next, if nothing else happens.
 func (p *port) nextTransmission() moment {
 	b := p.bridge
-	allowedAt := func(burst int) moment { return p.txIdleAt - moment(burst-1)*moment(time.Second) }
+	allowedAt := func(burst int) moment {
+		return p.hardenTransmissionTime(p.txIdleAt - moment(burst-1)*moment(time.Second))
+	}
 	next := never
 	switch {
 	case p.cfg.BPDUFilter:

@@ -206,6 +206,9 @@ func (e *Engine) watchNeighbor(a *attachment, bpdu *BPDU) {
 			p.newInfo, b.touched = true, true
 		}
 	}
+	if restarted {
+		e.hardenReminder(a.cfg.Number)
+	}
 }
 
 // tellRelays passes a topology change in a VLAN's tree on to bridges that only relay its BPDUs, and

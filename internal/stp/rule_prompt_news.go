@@ -15,3 +15,17 @@ func (x *treePort) repeatChange() {
 		p.spareNews = true
 	}
 }
+
+// awaitReminders keeps the BPDUs of VLAN 1 behind those that the hold count keeps back in other VLANs.
+// A neighbour that has restarted may have forgotten those trees, and would open their VLANs with VLAN 1.
+func (p *port) awaitReminders() {
+	b := p.bridge
+	if b.running(p.remindWhile) {
+		return
+	}
+	for q := range b.portsOf(p.cfg.Number) {
+		if q != p {
+			p.remindWhile = max(p.remindWhile, q.nextTransmission())
+		}
+	}
+}

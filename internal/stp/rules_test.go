@@ -184,3 +184,19 @@ func TestNeighborThatJoinsTheRegionClosesNoLoop(t *testing.T) {
 		10.02s set D mstp/east 8   # D passes that path on to B, and C agrees while it takes slow for a boundary
 		11s plug slow`)
 }
+
+func TestRestartThatForgetsATreeClosesNoLoop(t *testing.T) {
+	wantNoLoop(t, `
+		bridge A rapid-pvst 8 8 0
+		bridge B rapid-pvst 9 8 8
+		link one A B
+		link two A B
+		10s set B rapid-pvst 9 8 7    # B uses up its hold count in VLAN 20, which only it names
+		10.01s set B rapid-pvst 9 8 6
+		10.02s set B rapid-pvst 9 8 5
+		10.03s set B rapid-pvst 9 8 4
+		10.04s set B rapid-pvst 9 8 3
+		10.05s set B rapid-pvst 9 8 2
+		10.06s kill A
+		10.07s start A                # VLAN 20 follows VLAN 1 on A, until A hears of its tree`)
+}
