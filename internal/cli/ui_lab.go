@@ -9,6 +9,7 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/fabric"
 	"github.com/vswitch-fabric/fabric/internal/fabric/remote"
 	"github.com/vswitch-fabric/fabric/internal/lab"
+	"github.com/vswitch-fabric/fabric/internal/lab/kube"
 	"github.com/vswitch-fabric/fabric/internal/state"
 	"github.com/vswitch-fabric/fabric/internal/web"
 )
@@ -17,10 +18,12 @@ import (
 func (a *app) labForPage() *web.Lab {
 	// Credentials of the user's choice may be meant to allow less than the owner of the lab could do.
 	asOwner := a.tls == (fabric.TLS{}) && a.inventoryPath+a.username+os.Getenv("FABRIC_INVENTORY")+os.Getenv("FABRIC_USERNAME") == ""
-	if home, err := a.home(); err == nil && a.local != nil && asOwner {
+	switch home, err := a.home(); {
+	case err == nil && asOwner && a.local != nil:
 		return localLabForPage(home, a.local, a.opened)
-	}
-	if a.simulated == nil {
+	case err == nil && asOwner && a.onCluster != nil:
+		return clusterLabForPage(kube.Home(home), a.onCluster, a.opened)
+	case a.simulated == nil:
 		return &web.Lab{Fabric: a.opened, Arrangement: arrangementOf(a.labSource())}
 	}
 	simulated := labWithSource(a.opened, a.simFile)
@@ -38,20 +41,28 @@ func labWithSource(f *fabric.Fabric, fileOrExample string) *web.Lab {
 	return shown
 }
 
-// localLabForPage reads the lab's record anew for each action, as other commands change it meanwhile.
-func localLabForPage(home lab.Home, local *lab.Lab, f *fabric.Fabric) *web.Lab {
-	onNode := func(change func(*lab.Lab, context.Context, string) error) func(context.Context, string) error {
-		return func(ctx context.Context, name string) error {
-			current, err := home.Open(local.Name)
-			if err != nil {
-				return err
-			}
-			return change(current, ctx, name)
+// onCurrent reads a lab's record anew for each change, as other commands change it meanwhile.
+func onCurrent[Lab any](open func(string) (Lab, error), labName string, change nodeChange[Lab]) func(context.Context, string) error {
+	return func(ctx context.Context, name string) error {
+		current, err := open(labName)
+		if err != nil {
+			return err
 		}
+		return change(current, ctx, name)
 	}
+}
+
+func clusterLabForPage(home kube.Home, onCluster *kube.Lab, f *fabric.Fabric) *web.Lab {
+	shown := labWithSource(f, onCluster.Source)
+	shown.Stop = onCurrent(home.Open, onCluster.Name, (*kube.Lab).Stop)
+	shown.Start = onCurrent(home.Open, onCluster.Name, (*kube.Lab).Start)
+	return shown
+}
+
+func localLabForPage(home lab.Home, local *lab.Lab, f *fabric.Fabric) *web.Lab {
 	shown := labWithSource(f, local.Source)
-	shown.Stop = onNode((*lab.Lab).Stop)
-	shown.Start = onNode((*lab.Lab).Start)
+	shown.Stop = onCurrent(home.Open, local.Name, (*lab.Lab).Stop)
+	shown.Start = onCurrent(home.Open, local.Name, (*lab.Lab).Start)
 	shown.PingFromRealHost = func(ctx context.Context, request state.Ping, report func(state.Echo)) error {
 		current, err := home.Open(local.Name)
 		if err != nil {

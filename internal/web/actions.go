@@ -61,7 +61,7 @@ func (s *Server) setNode(r *http.Request, request nodeRequest) (nodeRequest, err
 		change = lab.Start
 	}
 	if change == nil {
-		return request, state.Refuse(state.ErrInvalid, errors.New("only the switches of a local lab or a simulation can be stopped and started"))
+		return request, state.Refuse(state.ErrInvalid, errors.New(`only the switches of a simulation, or of a lab that "lab up" started, can be stopped and started`))
 	}
 	if _, err := lab.Switch(request.Switch); err != nil {
 		return request, err

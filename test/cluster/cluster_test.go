@@ -62,6 +62,10 @@ func TestNodesStopCrashAndStart(t *testing.T) {
 		s.Run("node", "start", "s1")
 		s.Run("check", "--wait")
 	}
+	s.pressOnPage("s3", false)
+	s.wantRefusal(s.Command("show", "stp", "s3"), "fabricctl node start s3")
+	s.pressOnPage("s3", true)
+	s.Run("check", "--wait")
 	logs.WaitFor("no BFD packet came")
 	events.WaitFor("s2")
 	s.wantText(s.Run("-o", "json", "show", "ports", "s1"), `"saved"`)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os/exec"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -74,18 +75,37 @@ func (s *site) down() {
 	}
 }
 
+var pageURL = regexp.MustCompile(`http://\S+`)
+
 // wantPage checks that "ui" serves its page, and ends when it is told to.
 func (s *site) wantPage(flags ...string) {
 	s.t.Helper()
 	ui := rig.Start(s.t, s.Command(append(flags, "ui")...))
 	ui.WaitFor("Open that address")
-	page, err := http.Get(strings.Fields(ui.Output())[0])
+	page, err := http.Get(pageURL.FindString(ui.Output()))
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	page.Body.Close()
 	if code := ui.Stop(); code != 0 || page.StatusCode != http.StatusOK {
 		s.t.Errorf("ui gave %s and ended with %d", page.Status, code)
+	}
+}
+
+// pressOnPage sends the request of the page's Stop or Start button.
+func (s *site) pressOnPage(name string, running bool) {
+	s.t.Helper()
+	ui := rig.Start(s.t, s.Command("ui"))
+	defer ui.Stop()
+	ui.WaitFor("Open that address")
+	request := strings.NewReader(fmt.Sprintf(`{"switch": %q, "running": %t}`, name, running))
+	answer, err := http.Post(pageURL.FindString(ui.Output())+"api/node", "application/json", request)
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	answer.Body.Close()
+	if answer.StatusCode != http.StatusOK {
+		s.t.Errorf("the page answers %s", answer.Status)
 	}
 }
 
