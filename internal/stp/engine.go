@@ -107,6 +107,7 @@ func (e *Engine) receiveIEEE(a *attachment, bpdu *BPDU) {
 		e.watchNeighbor(a, bpdu)
 	}
 	if p := e.firstPort(a.cfg.Number); p != nil && p.speaksIEEE() && !e.running(p.mismatchWhile) {
+		p.lastIEEE = heardIEEE{bpdu.Vector.BridgeID.MAC(), e.after(longestRoundTrip)}
 		p.receive(bpdu)
 	}
 }

@@ -84,6 +84,7 @@ type port struct {
 	tcAck, rcvdTcAck, rcvdTcn bool
 
 	simulation    *simulation // nil until an MST bridge hears a per-VLAN BPDU
+	lastIEEE      heardIEEE
 	wayOut        wayOut
 	remindWhile   moment // in VLAN 1: the other trees have yet to tell the neighbour that they exist
 	began         moment // when its machines last started

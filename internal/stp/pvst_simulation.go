@@ -19,6 +19,12 @@ type simulation struct {
 	conflictWhile moment
 }
 
+// heardIEEE is what a port keeps of the last IEEE BPDU: see showsNeighborLeft.
+type heardIEEE struct {
+	sender     frame.MAC
+	freshWhile moment
+}
+
 // claim is what a designated port beyond the boundary says in one VLAN.
 type claim struct {
 	Vector
@@ -27,8 +33,15 @@ type claim struct {
 
 func (e *Engine) receiveAtBoundary(a *attachment, f *frame.Frame, bpdu *BPDU) {
 	p, vlan := e.firstPort(a.cfg.Number), a.vlanOf(f)
-	if a.cfg.Access || !a.cfg.VLANs.Has(vlan) || p.withinRegion() {
+	if a.cfg.Access || !a.cfg.VLANs.Has(vlan) {
 		return
+	}
+	if p.withinRegion() {
+		if !p.showsNeighborLeft(bpdu) {
+			return
+		}
+		p.rcvdInternal = false
+		p.noteBoundary()
 	}
 	if p.simulation == nil {
 		p.simulation = &simulation{vlans: p.namedVLANs(), claims: map[frame.VLAN]claim{}}
@@ -52,6 +65,12 @@ func (e *Engine) receiveAtBoundary(a *attachment, f *frame.Frame, bpdu *BPDU) {
 
 // withinRegion reports whether the port's only neighbour is of this region.
 func (p *port) withinRegion() bool { return p.rcvdInternal && p.pointToPoint() }
+
+// showsNeighborLeft reports whether a per-VLAN BPDU comes from a neighbour that no longer runs MSTP. On a
+// trunk without VLAN 1 nothing else shows that. One that only simulates PVST+ has just sent an IEEE BPDU too.
+func (p *port) showsNeighborLeft(bpdu *BPDU) bool {
+	return bpdu.Vector.BridgeID.MAC() == p.lastIEEE.sender && !p.bridge.running(p.lastIEEE.freshWhile)
+}
 
 // namedVLANs returns the port's VLANs that the config names, as opposed to allowing a wide range.
 func (p *port) namedVLANs() frame.VLANSet {

@@ -188,3 +188,20 @@ func TestMSTBoundaryBlocksWhileAVLANContradictsTheCIST(t *testing.T) {
 		n.expectHeld(end{1, 1}, 1, "")
 	}
 }
+
+// Without VLAN 1 the neighbour sends no IEEE BPDU that would show that it has left the region.
+func TestMSTBridgeNoticesThatItsNeighbourHasTurnedToPVST(t *testing.T) {
+	withoutVLAN1 := func(cfg stp.Config) stp.Config {
+		for i := range cfg.Ports {
+			cfg.Ports[i].VLANs = frame.VLANs(10)
+		}
+		return cfg
+	}
+	n := newNetwork(t, withoutVLAN1(inRegion(1, 2)), withoutVLAN1(inRegion(2, 2)), withoutVLAN1(inRegion(3, 2)))
+	n.triangle()
+	n.run(time.Minute)
+	n.configure(3, withoutVLAN1(settings(3, stp.ModeRapidPVST, 2)))
+	n.run(time.Minute)
+	n.expect(end{3, 1}, 10, stp.RoleRoot, stp.Forwarding)
+	n.expect(end{3, 2}, 10, stp.RoleAlternate, stp.Discarding)
+}
