@@ -15,7 +15,6 @@ import (
 	"github.com/vswitch-fabric/fabric/internal/config"
 	"github.com/vswitch-fabric/fabric/internal/fabric"
 	"github.com/vswitch-fabric/fabric/internal/lab/render"
-	"github.com/vswitch-fabric/fabric/internal/pki"
 	"github.com/vswitch-fabric/fabric/internal/text"
 )
 
@@ -100,11 +99,7 @@ func read(dir string) (*Lab, error) {
 }
 
 func (l *Lab) write() error {
-	data, err := json.MarshalIndent(l, "", "  ")
-	if err != nil {
-		return err
-	}
-	return atomicfile.Write(filepath.Join(l.Dir, recordFile), data, 0o600)
+	return atomicfile.WriteJSON(filepath.Join(l.Dir, recordFile), l, 0o600)
 }
 
 // Exists reports whether the lab has not been taken down.
@@ -138,10 +133,7 @@ func (l *Lab) Switch(name string) (*Node, error) {
 
 // Inventory lists the switches for the administrator. Only a Dialer reaches their addresses.
 func (l *Lab) Inventory() fabric.Inventory {
-	dir := render.TLSDir(l.Dir)
-	inventory := fabric.Inventory{Name: l.Name}
-	inventory.TLS.CA, _ = pki.Paths(dir, pki.CAName)
-	inventory.TLS.Cert, inventory.TLS.Key = pki.Paths(dir, string(config.RoleAdmin))
+	inventory := fabric.Inventory{Name: l.Name, TLS: fabric.TLSIn(render.TLSDir(l.Dir), config.RoleAdmin)}
 	for _, node := range l.Switches() {
 		inventory.Switches = append(inventory.Switches, fabric.Member{Name: node.Name, Address: node.Address})
 	}

@@ -53,7 +53,7 @@ func (l *Lab) Start(ctx context.Context, name string) error {
 		return err
 	}
 	defer disconnect()
-	return awaitAnswers(ctx, f.Where(func(other string) bool { return other == name }), quiet)
+	return awaitAnswers(ctx, f.Among(name), quiet)
 }
 
 func (l *Lab) scale(ctx context.Context, node *Node, replicas int) error {

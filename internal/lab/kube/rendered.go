@@ -2,11 +2,12 @@ package kube
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/vswitch-fabric/fabric/internal/atomicfile"
 	"github.com/vswitch-fabric/fabric/internal/lab/render"
@@ -14,7 +15,15 @@ import (
 
 // A lab that was rendered has no record, as its objects belong to whoever applied them. The workstation
 // gets an inventory, and a file beside it says in which namespace the console leads to those switches.
-const namespaceFile = "console-namespace"
+const (
+	consoleFile    = "console.json"
+	consoleVersion = 1
+)
+
+type console struct {
+	Version   int    `json:"version"`
+	Namespace string `json:"namespace,omitempty"`
+}
 
 // RenderedInventory returns the path of the inventory of a lab that was rendered into dir.
 func RenderedInventory(dir string) string { return filepath.Join(dir, "kubernetes", "inventory.yaml") }
@@ -22,7 +31,7 @@ func RenderedInventory(dir string) string { return filepath.Join(dir, "kubernete
 // WriteInventory writes the inventory of a lab that has just been rendered with the given options.
 func WriteInventory(name string, pods []render.Pod, options render.Options) error {
 	path := RenderedInventory(options.Dir)
-	if err := atomicfile.Write(filepath.Join(filepath.Dir(path), namespaceFile), []byte(options.Namespace+"\n"), 0o600); err != nil {
+	if err := atomicfile.WriteJSON(filepath.Join(filepath.Dir(path), consoleFile), console{consoleVersion, options.Namespace}, 0o600); err != nil {
 		return err
 	}
 	// The paths of the certificates start at the inventory, so that the folder can be moved.
@@ -34,13 +43,18 @@ func WriteInventory(name string, pods []render.Pod, options render.Options) erro
 // and otherwise nil. It goes to the cluster of kubectl's current context.
 func DialerOfInventory(ctx context.Context, path, name string) (*Dialer, error) {
 	dir := filepath.Dir(path)
-	namespace, err := os.ReadFile(filepath.Join(dir, namespaceFile))
+	file := filepath.Join(dir, consoleFile)
+	data, err := os.ReadFile(file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
 	}
-	cluster, err := findCluster(ctx, "", strings.TrimSpace(string(namespace)))
+	var way console
+	if json.Unmarshal(data, &way) != nil || way.Version != consoleVersion {
+		return nil, fmt.Errorf("%s is damaged or from a later release; render the lab again", file)
+	}
+	cluster, err := findCluster(ctx, "", way.Namespace)
 	if err != nil {
 		return nil, err
 	}

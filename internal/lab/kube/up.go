@@ -252,7 +252,7 @@ func (l *Lab) reconfigure(ctx context.Context, f *fabric.Fabric, pods []render.P
 	if err := l.refreshFiles(ctx); err != nil {
 		return nil, err
 	}
-	reloading := f.Where(func(name string) bool { return slices.Contains(rewritten, name) })
+	reloading := f.Among(rewritten...)
 	err := await(ctx, fileTimeout, progress, func() (string, error) {
 		plans, _ := fabric.Each(ctx, reloading, edit.Plan) // ChangeAll reports a switch that fails
 		for _, plan := range plans {
