@@ -59,6 +59,9 @@ func (x *treePort) hardenReception(m *message) {
 	if x.tree.isCIST() { // in either profile, so that a change of profile finds it known
 		x.port.hearWayOut(m)
 	}
+	if b.keeps(RuleFreshAgreement) {
+		x.dropOvertakenAgreement(m)
+	}
 	x.retireAnswer()
 	challenged := m.flags.Role() == RoleDesignated && x.infoIs == infoMine && x.portPriority.betterThan(m.priority)
 	if challenged && b.keeps(RuleSilentNeighbor) {

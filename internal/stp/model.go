@@ -32,7 +32,8 @@ type tree struct {
 	rootPort     *treePort
 	reselect     bool // for any of its ports
 
-	count count
+	count      count
+	doubtWhile moment // no agreement counts: see outdateOwnAgreement
 	treeRecord
 }
 

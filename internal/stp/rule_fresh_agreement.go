@@ -1,6 +1,6 @@
 package stp
 
-import "slices"
+import "time"
 
 // Fresh agreement: an agreement counts only if it answers the port's present proposal.
 //
@@ -18,8 +18,9 @@ type offers struct {
 	crossedWhile moment
 	// askAgainAt is set once an agreement has been set aside on account of either.
 	askAgainAt moment
-	// answeredCost is the port's own cost in the answer that is on its way until answerWhile ends.
+	// answeredCost and answeredID are our own part of the answer that is on its way until answerWhile ends.
 	answeredCost Cost
+	answeredID   BridgeID
 	answerWhile  moment
 }
 
@@ -34,7 +35,8 @@ func (x *treePort) recordOffer() {
 			o.crossedWhile = max(o.crossedWhile, x.port.began+moment(longestRoundTrip))
 		}
 		o.last = Vector{}
-		o.answeredCost, o.answerWhile = x.cost, b.after(longestRoundTrip)
+		o.answeredCost, o.answeredID = x.cost, x.tree.bridgeID
+		o.answerWhile = b.after(longestRoundTrip)
 		return
 	}
 	if o.last == (Vector{}) || v.betterThan(o.last) {
@@ -54,13 +56,16 @@ func (x *treePort) mayBeOutdated(m *message) bool {
 	if x.infoIs != infoMine {
 		return false
 	}
+	if o.last != (Vector{}) && o.last.betterThan(*own) {
+		return true // the hold count still keeps the present proposal back
+	}
 	if m.priority.RootID != own.RootID || x.port.rcvdInternal && m.priority.RegionalRootID != own.RegionalRootID {
 		return true
 	}
 	if m.flags.Role() == RoleRoot && m.sender.sameBridge(x.tree.bridgeID) && m.priority.PortID != x.id {
 		return true // the cable leads to our own root port, which has yet to drop old information
 	}
-	until := o.crossedWhile
+	until := max(o.crossedWhile, x.tree.doubtWhile)
 	if o.inFlight.betterThan(*own) {
 		until = max(until, o.inFlightWhile)
 	}
@@ -71,23 +76,33 @@ func (x *treePort) mayBeOutdated(m *message) bool {
 	return o.askAgainAt != 0
 }
 
-// outdateOwnAgreement cuts the designated ports if a port's cost is lowered while its agreement is on
-// its way. The neighbour will go by the path in that agreement, and we may now offer a better one.
+// outdateOwnAgreement cuts the designated ports if a port's cost or the bridge's ID is lowered while an agreement
+// is on its way. The neighbour will go by the path in that agreement, and we may now offer a better one.
 func (t *tree) outdateOwnAgreement() {
 	b := t.bridge
-	lowered := func(x *treePort) bool { return x.cost < x.offers.answeredCost && b.running(x.offers.answerWhile) }
-	if !slices.ContainsFunc(t.ports, lowered) {
-		return
+	overtaken := false
+	for _, x := range t.ports {
+		if o := &x.offers; b.running(o.answerWhile) && (x.cost < o.answeredCost || t.bridgeID < o.answeredID) {
+			overtaken = true
+			o.answeredCost, o.answeredID = x.cost, t.bridgeID
+			x.setNewInfo() // see dropOvertakenAgreement
+			told := min(max(b.now, x.port.nextTransmission()), b.after(time.Second))
+			t.doubtWhile = max(t.doubtWhile, told+moment(longestRoundTrip))
+		}
 	}
 	for _, x := range t.ports {
-		x.offers.answeredCost = x.cost
-		if !x.port.expectsAnswers() {
-			continue
-		}
-		x.offers.crossedWhile = b.after(longestRoundTrip) // whatever its role, since it may yet turn designated
-		if x.selectedRole == RoleDesignated {
+		if overtaken && x.selectedRole == RoleDesignated && x.port.expectsAnswers() {
 			x.agreed, x.synced, x.sync = false, false, true
 		}
+	}
+}
+
+// dropOvertakenAgreement cuts the port if the neighbour that has agreed now shows a better path than ours,
+// and yet does not claim the link. It must have missed a BPDU, and the new proposal makes up for that.
+func (x *treePort) dropOvertakenAgreement(m *message) {
+	follows := m.flags.Role() == RoleRoot || m.flags.Role() == RoleAlternate
+	if follows && x.infoIs == infoMine && x.agreed && m.priority.betterThan(x.portPriority) && x.port.expectsAnswers() {
+		x.agreed, x.synced, x.sync = false, false, true
 	}
 }
 

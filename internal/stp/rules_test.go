@@ -125,6 +125,42 @@ var overtakenAgreements = map[string]string{
 		30s pull ab
 		30.0006s cost slow 1    # C has agreed on slow at a cost of 6, and soon offers 4 on spare`,
 
+	"the cost falls while the far end's news is lost": `
+		bridge A rstp 8
+		bridge B rstp 8
+		bridge C rstp 8
+		link ab A B
+		link slow B C cost=10 delay=50ms
+		link fast B C cost=2
+		30s mute slow B       # on slow, C goes on believing that B's cost is 1
+		30s pull ab
+		30.01s cost slow 2    # C has agreed on slow at a cost of 11, and now offers 3
+		33s plug slow`,
+
+	"a port comes up after the cost has fallen": `
+		bridge A rstp 5
+		bridge B rstp 6
+		bridge C rstp 6
+		link ab A B
+		link slow B C cost=2 delay=50ms
+		link fast B C
+		30s pull fast
+		30.001s cost slow 1    # C has agreed on slow at a cost of 3, and will offer 2
+		30.002s pull ab
+		30.003s plug fast`,
+
+	"the bridge's priority improves": `
+		bridge A rstp 5
+		bridge B rstp 9
+		bridge C rstp 6
+		link ab A B
+		link slow B C cost=2 delay=50ms
+		link near C A delay=1ms
+		link spare B C cost=10 delay=5ms
+		link far C A cost=3 delay=52ms
+		30s set A rstp 9       # B agrees on slow at a cost of 3, which is soon C's own
+		30.02s set B rstp 6    # and now B wins that tie on spare`,
+
 	"a better path comes and goes": `
 		bridge A rstp 8
 		bridge B rstp 8
