@@ -154,9 +154,12 @@ func (x *treePort) hardenTopologyChange() {
 }
 
 // hardenReminder runs when the per-VLAN trees are to announce themselves to a neighbour that may have restarted.
-func (e *Engine) hardenReminder(number PortNumber) {
+func (e *Engine) hardenReminder(number PortNumber, proposal *BPDU) {
 	if p := e.bridges[0].port(number); p != nil && e.keeps(RulePromptNews) {
 		p.awaitReminders()
+	}
+	if e.keeps(RuleFreshAgreement) {
+		e.doubtRestartedNeighbor(number, proposal)
 	}
 }
 

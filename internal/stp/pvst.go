@@ -207,7 +207,7 @@ func (e *Engine) watchNeighbor(a *attachment, bpdu *BPDU) {
 		}
 	}
 	if restarted {
-		e.hardenReminder(a.cfg.Number)
+		e.hardenReminder(a.cfg.Number, bpdu)
 	}
 }
 

@@ -106,6 +106,21 @@ func (x *treePort) dropOvertakenAgreement(m *message) {
 	}
 }
 
+// doubtRestartedNeighbor asks for new agreements in the other VLANs if a PVST+ neighbour proposes itself as the
+// root of VLAN 1, as it does after a restart. It may have forgotten their trees, and the reminders may be lost.
+func (e *Engine) doubtRestartedNeighbor(number PortNumber, proposal *BPDU) {
+	if proposal.Vector.RootID != proposal.Vector.BridgeID {
+		return
+	}
+	for p := range e.portsOf(number) {
+		if x := p.cist(); !p.speaksIEEE() && x.role == RoleDesignated && x.learn && p.expectsAnswers() {
+			x.agreed, x.synced = false, false
+			x.discard()
+			p.bridge.settle()
+		}
+	}
+}
+
 // doubtFormerRegion sets aside the agreements that are in flight as the bridge leaves a region. Their
 // senders took it for a member, and may forward the MSTIs on a port that is alternate in the CIST.
 func (b *bridge) doubtFormerRegion() {

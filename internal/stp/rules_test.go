@@ -236,3 +236,24 @@ func TestRestartThatForgetsATreeClosesNoLoop(t *testing.T) {
 		10.06s kill A
 		10.07s start A                # VLAN 20 follows VLAN 1 on A, until A hears of its tree`)
 }
+
+func TestRestartWhoseRemindersAreLostClosesNoLoop(t *testing.T) {
+	wantNoLoop(t, `
+		bridge A rapid-pvst 9 8 0
+		bridge B rapid-pvst 8 8 8
+		link one A B
+		link two A B
+		10s set B rapid-pvst 7 8 8    # B uses up its hold count in VLAN 1, so that it agrees late
+		10.01s set B rapid-pvst 6 8 8
+		10.02s set B rapid-pvst 5 8 8
+		10.03s set B rapid-pvst 4 8 8
+		10.04s set B rapid-pvst 3 8 8
+		10.05s set B rapid-pvst 2 8 8
+		10.06s kill A
+		10.06s set A rapid-pvst 1 8 0
+		10.06s mute one B             # the reminders of VLAN 20, which only B names, are lost
+		10.06s mute two B
+		10.07s start A
+		10.08s plug one
+		10.08s plug two`)
+}
